@@ -11,6 +11,7 @@ from daclab_drivers.sim.instruments.analyzers.panel import DB, decades, stepped
 from daclab_drivers.sim.protocols.scpi import Range
 
 ROUGH = {"model": "polynomial", "coefficients_lsb": [30, -20, 10, 5, 8, -6]}
+BOWED = {"model": "ideal", "bow_lsb": 4}
 TONE_DBM = 3.979
 FPL = {"identity": "Rohde&Schwarz,FPL1003,1304.0004K03/1,1.90", "fixed_coupling": ("AC", -113)}
 
@@ -21,6 +22,13 @@ def x_series(model):
 
 def attenuator(step_db, top_db):
     return {"attenuations": Range(0, top_db, DB, lambda db: float(step_db * round(db / step_db)))}
+
+
+def measured_bow_lsb(rig, **analyzer):
+    config = {"dut": {"bits": 12}, "source": {"sample_rate_hz": 50e6}, "analyzer": analyzer}
+    config["measure"] = {"method": "magnitude", "harmonics": 3}
+    result = daclab.run(config, source=rig.driver("source"), analyzer=rig.driver("analyzer"))
+    return np.abs(result.inl_lsb).max()
 
 
 @pytest.fixture
@@ -48,10 +56,19 @@ def test_a_warning_of_ac_coupling_is_not_an_uncalibrated_sweep(bench):
         rig.read()
 
 
-@pytest.mark.parametrize(
+LOW_MIXER_LIMITS = pytest.mark.parametrize(
     ("name", "variant"),
     [("keysight-x", {"mixer_limit_dbm": -8}), ("rohde-schwarz", FPL | {"mixer_limit_dbm": -13})],
 )
+
+
+@LOW_MIXER_LIMITS
+def test_a_run_is_planned_within_the_mixers_limit(make_rig, name, variant):
+    rig = make_rig(analyzer=name, variants={"analyzer": variant}, dac=BOWED)
+    assert measured_bow_lsb(rig) == pytest.approx(4, abs=0.05)
+
+
+@LOW_MIXER_LIMITS
 def test_the_stated_mixer_level_does_not_overload(bench, name, variant):
     rig, analyzer = bench(name, variant)
     analyzer.set_attenuation(10)
@@ -108,12 +125,18 @@ def test_a_run_is_planned_with_the_lowest_frequency(make_rig):
 )
 def test_the_attenuator_is_the_units(bench, name, variant, step_db, top_db):
     _, analyzer = bench(name, variant | attenuator(step_db, top_db))
-    limits = analyzer.limits
-    assert (limits.max_attenuation_db, limits.attenuation_step_db) == (top_db, step_db)
     for attenuation_db in range(0, top_db + 1, step_db):
         analyzer.set_attenuation(attenuation_db)
     with pytest.raises(SettingError, match=f"steps by {step_db} dB"):
         analyzer.set_attenuation(11)
+    limits = analyzer.limits
+    assert (limits.max_attenuation_db, limits.attenuation_step_db) == (top_db, step_db)
+
+
+def test_a_run_does_not_step_past_the_top_of_the_attenuator(make_rig):
+    variants = {"analyzer": FPL | attenuator(5, 45)}
+    rig = make_rig(analyzer="rohde-schwarz", variants=variants, dac=BOWED)
+    assert measured_bow_lsb(rig, attenuation_db=40) == pytest.approx(4, abs=0.05)
 
 
 def test_top_frequency_points_and_bandwidths_are_the_units(bench):

@@ -6,8 +6,10 @@ import struct
 import sys
 import threading
 import time
+import tomllib
 import tracemalloc
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +19,17 @@ from daclab_drivers import InstrumentError, LinkError, SettingError
 from daclab_drivers.links.transport import Transport
 from daclab_drivers.meters.keysight import Keysight34401A
 from daclab_drivers.sim.protocols.vxi11 import Vxi11
-from drivers.test_faults import HARMFUL, HARMLESS, TONE_DBM, TRACE, TUNING, hang_up, ignore
+from drivers.test_faults import (
+    HARMFUL,
+    HARMLESS,
+    TONE_DBM,
+    TRACE,
+    TUNING,
+    block,
+    hang_up,
+    ignore,
+    payload_of,
+)
 
 FAST = {"baud_rate": 921600}
 FRAMED = ["vxi11", "hislip"]
@@ -76,13 +88,15 @@ def test_every_bad_reply_over_every_link(make_rig, link):
 
 
 @pytest.mark.parametrize("link", FRAMED)
-@pytest.mark.parametrize("length", [0, 20480, 65536])
-def test_text_may_end_with_end_alone_at_any_length(make_rig, link, length):
+@pytest.mark.parametrize("end", [b"", b"\n"])
+def test_text_of_any_length_may_end_with_or_without_a_line_feed(make_rig, link, end):
     bench = reader(make_rig, link)
-    rewrite_replies(bench.device, TUNING, lambda reply: reply[:-1].ljust(length))
-    assert bench.works()
-    rewrite_replies(bench.device, TUNING, lambda reply: reply[:-1].ljust(length - 1) + b"\n")
-    assert bench.works()
+    # The last two are whole numbers of a back end's reads.
+    for length in (0, 20480, 65536):
+        rewrite_replies(
+            bench.device, TUNING, lambda reply, n=length: reply[:-1].ljust(n - len(end)) + end
+        )
+        assert bench.works(), length
 
 
 def test_a_reply_that_nobody_asked_for_never_passes_for_a_reading(make_rig, monkeypatch, link):
@@ -148,10 +162,17 @@ def test_the_wire_under_a_protocol_keeps_the_deadline_and_bounds_memory(make_rig
     assert bench.device.device_clears == 1
 
 
-def test_a_block_longer_than_was_asked_for_is_our_own_error(make_rig):
+@pytest.mark.parametrize("start", [b"", b"\n"])
+def test_a_block_longer_than_was_asked_for_is_our_own_error(make_rig, start):
+    """A client that reads by lines stops at a line feed, and then asks for the rest by its size."""
     bench = reader(make_rig, "vxi11")
-    bench.device.marks_end = lambda reply: not reply.startswith(b"#")
-    rewrite_replies(bench.device, TRACE, lambda reply: reply[:-1] + b"x" * 50000)
+    bench.device.marks_end = lambda reply: not reply.endswith(b"x") or b"\n" in reply[:8]
+
+    def overlong(reply):
+        payload = payload_of(reply)
+        return block(start + payload[len(start) :])[:-1] + b"x" * 50000
+
+    rewrite_replies(bench.device, TRACE, overlong)
     with pytest.raises(InstrumentError, match="more than"):
         bench.read()
     assert bench.works()
@@ -254,8 +275,12 @@ def test_vxi11_asks_the_port_mapper(make_rig, monkeypatch):
 def test_serial_settings_reach_the_port(make_rig, options, baud_rate, two_stop_bits):
     import termios
 
-    meter = make_rig(meter="keysight-34401a", link="serial").opened("meter", **options)
-    _, _, flags, _, speed, *_ = termios.tcgetattr(meter._io._link._port.fd)
+    rig = make_rig(meter="keysight-34401a", link="serial")
+    rig.opened("meter", **options)
+    path = rig.bench.resources["meter"].removeprefix("ASRL").removesuffix("::INSTR")
+    port = os.open(path, os.O_RDONLY | os.O_NOCTTY)
+    _, _, flags, _, speed, *_ = termios.tcgetattr(port)
+    os.close(port)
     assert (speed, bool(flags & termios.CSTOPB)) == (
         getattr(termios, f"B{baud_rate}"),
         two_stop_bits,
@@ -294,4 +319,7 @@ def test_the_install_brings_usb_and_serial():
     import libusb_package
     from pyvisa_py import serial, usb
 
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    required = {line.partition(">")[0] for line in project["project"]["dependencies"]}
+    assert required >= {"pyserial", "pyusb", "libusb-package"}
     assert libusb_package.get_libusb1_backend() and serial.SerialSession and usb.USBInstrSession

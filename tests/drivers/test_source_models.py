@@ -23,7 +23,7 @@ def test_an_sdg_reply_with_no_end_is_read_once(make_rig):
 
 
 def test_an_sdg_that_reads_back_a_sine(make_rig):
-    rig = source_rig(make_rig, "siglent-sdg", "vxi11", reads_back_a_sine=True)
+    rig = source_rig(make_rig, "siglent-sdg", reads_back_a_sine=True)
     with pytest.raises(InstrumentError, match="read_back: false"):
         rig.opened("source").play(np.arange(64), 1e6)
     source = rig.opened("source", read_back=False)
@@ -86,14 +86,14 @@ def test_no_relay_works_from_one_pattern_to_the_next(make_rig, name):
     rig = make_rig(source=name)
     source = rig.opened("source")
     source.play(np.full(64, 7), 1e6)
-    range_changes = rig.device("source").range_changes
+    generator = rig.device("source")
+    range_changes = generator.range_changes
     for codes in (np.full(64, 4095), np.repeat([100, 101], 8), rig.sine()[0], np.full(64, 0)):
         started_s = rig.bench.clock_s
         source.play(codes, 1e6)
         taken_s = rig.bench.clock_s - started_s
+        assert (generator.output_cycles, generator.range_changes) == (1, range_changes)
         assert taken_s == pytest.approx(source.load_time_s(len(codes)), rel=0.03)
-    generator = rig.device("source")
-    assert (generator.output_cycles, generator.range_changes) == (1, range_changes)
     assert source.limits.relay_cycles_per_load == 0
 
 
@@ -113,8 +113,9 @@ def test_the_meter_waits_for_the_level_to_settle(make_rig):
         source.play(np.full(8, code), 1e6)
         started_s = rig.bench.clock_s
         volts.append(meter.measure_volts())
-    assert rig.bench.clock_s - started_s == pytest.approx(meter.reading_time_s(), rel=0.01)
+    taken_s = rig.bench.clock_s - started_s
     assert volts[1] == pytest.approx(meter.measure_volts(), abs=1e-7)
+    assert taken_s == pytest.approx(meter.reading_time_s(), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -65,13 +65,21 @@ def plug_in(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["keysight-trueform", "siglent-sdg", "rigol-dg1000z"])
-def test_usb_sends_chunks_as_one_message_and_every_write_has_the_time_out(make_rig, plug_in, name):
+def test_usb_sends_chunks_as_one_message(make_rig, plug_in, name):
     rig = make_rig(source=name)
-    port = plug_in(rig.device("source"))
-    with rig.driver("source", USB, chunk_bytes=1025, timeout_s=7) as source:
+    plug_in(rig.device("source"))
+    with rig.driver("source", USB, chunk_bytes=1025) as source:
         source.play(rig.sine()[0], 1e6)
         assert rig.bench.output_on
-    assert all(1000 < each <= 7000 for each in port.timeouts_ms)
+
+
+def test_every_usb_write_has_the_time_out(make_rig, plug_in):
+    rig = make_rig()
+    port = plug_in(rig.device("source"))
+    with rig.driver("source", USB, timeout_s=7) as source:
+        source.play(rig.sine()[0], 1e6)
+    assert None not in port.timeouts_ms
+    assert 1000 < min(port.timeouts_ms) <= max(port.timeouts_ms) <= 7000
 
 
 @pytest.mark.parametrize("fault", ["stalled", "endless"])
