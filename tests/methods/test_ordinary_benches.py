@@ -130,6 +130,16 @@ def test_per_code_on_lab():
     assert not result.warnings and bench.time_s <= 900
 
 
+def test_a_bow_too_small_to_resolve_stays_in_the_per_code_band():
+    levels = curves.r2r(14, np.random.default_rng(60001))
+    result = OrdinaryBench(levels, 60001, "entry").run("per-code")
+    second = result.harmonics[1]
+    assert abs(second.signed_lsb) < 2 * second.sigma_lsb
+    # H2 moves the middle of an end-point curve by twice its size.
+    assert (result.inl_high_lsb - result.inl_lsb)[2**13] > 3 * second.sigma_lsb
+    assert curves.coverage(result, levels - result.code) >= 0.9
+
+
 @pytest.mark.parametrize(
     ("method", "points"), [("signed", 4096), ("signed", 1000), ("per-code", 1024)]
 )

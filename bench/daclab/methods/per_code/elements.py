@@ -75,8 +75,8 @@ def _one_group(shapes: sparse.csc_array) -> Ints:
     return np.zeros(shapes.shape[1], dtype=np.int64)
 
 
-def fixed_families(bits: int) -> Iterator[Family]:
-    """The elements that do not depend on which codes were toggled."""
+def fixed_families(bits: int, sigmas_lsb: Floats) -> Iterator[Family]:
+    """The elements that do not depend on the toggles. `sigmas_lsb` are the harmonics' own."""
     orders, steps = step_orders(bits), np.arange(2**bits - 1)
     x = 2 * (steps + 0.5) / len(steps) - 1
 
@@ -93,7 +93,9 @@ def fixed_families(bits: int) -> Iterator[Family]:
     edges = np.linspace(-1, 1, 2**bits)
     for order in range(2, _BOW_ORDER + 1):
         shape = np.diff(chebyshev.chebval(edges, np.eye(order + 1)[order]))
-        yield Family("bow", _columns(steps, 0 * steps, shape, bits), np.array([0]), 3.0, 0.01)
+        # A bow too small for its harmonic to show must stay in the band, and not shrink away.
+        least_lsb = max(0.01, 2 * sigmas_lsb[order]) if order < len(sigmas_lsb) else 0.01
+        yield Family("bow", _columns(steps, 0 * steps, shape, bits), np.array([0]), 3.0, least_lsb)
 
     carries = np.flatnonzero(orders >= bits - TOP_BITS)
     lowest = orders[carries].min()

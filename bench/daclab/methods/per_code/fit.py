@@ -32,7 +32,7 @@ class StepModel:
         self.scanned = scanned
         # Harmonics from a short pattern stand for those of one that visits every code.
         sine = replace(sine, k=max(sine.k, sine.bits + 2))
-        self.families = list(fixed_families(sine.bits))
+        self.families = list(fixed_families(sine.bits, signed.sigmas_lsb))
         numbers = np.arange(1, len(signed.coefficients_lsb))[:, None]
         # A step adds a pulse to the sine, as wide as the time that the pattern spends above it.
         dwell = np.bincount(sine.cycle(), minlength=2**sine.bits) / 2**sine.k
