@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from daclab.methods.spectrum.coupling import Coupling
 from daclab.methods.spectrum.places import origin_of, two_tones
+from daclab.methods.spectrum.scans import Cells, Scan
 from daclab.methods.spectrum.separation import Rung, part
 from daclab.model.readings import Setup
 
@@ -37,6 +39,17 @@ def test_two_tones_and_their_products_lie_in_the_band_near_the_tone(cycles):
     lower, upper = two_tones(setup_at(cycles), 9e3, 32.768e6)
     assert 9 < 2 * lower - upper < lower < upper < 2 * upper - lower < 32_768
     assert (lower + upper) / 2 == pytest.approx(cycles, rel=0.1)
+
+
+def test_a_wider_scan_does_not_undo_a_narrower_one():
+    def scan(low_hz, high_hz, rbw_hz):
+        levels_dbm = np.full(round((high_hz - low_hz) / rbw_hz), -100.0)
+        return Scan(low_hz, high_hz, low_hz + rbw_hz / 2, rbw_hz, rbw_hz, 0, rbw_hz, 3, levels_dbm)
+
+    scans = [scan(0, 1e4, 1e3), scan(4e3, 5e3, 10), scan(3e3, 6e3, 100)]
+    cells = Cells.of_all(scans, Coupling(setup_at(1), []))
+    widths_hz = [np.sum((cells.high_hz - cells.low_hz)[cells.scan == n]) for n in range(3)]
+    assert widths_hz == pytest.approx([7e3, 1e3, 2e3])
 
 
 def rungs(power_at):

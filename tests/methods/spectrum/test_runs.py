@@ -59,6 +59,34 @@ def test_a_spur_of_40_dbc_is_found_anywhere(spur_hz):
     assert result.verdict == "fail"
 
 
+@pytest.mark.parametrize(
+    ("spur_hz", "coupling_hz"),
+    [(TONE_HZ + 50, 0), (TONE_HZ - 800, 0), (500, 0), (12e3, 200e3)],
+)
+def test_a_spur_just_over_the_limit_does_not_pass_where_the_bench_is_noisy(spur_hz, coupling_hz):
+    part = Part(BOWED, TONE_HZ, spurs_dbc={spur_hz: -47})
+    result, _ = run_own(part, model_bench(part, coupling_hz=coupling_hz), limits={"sfdr_dbc": 50})
+    assert result.checks[0].low < 47.5
+    assert result.verdict == "fail" or (coupling_hz and result.verdict == "inconclusive")
+
+
+def test_traces_read_a_sideband_at_its_peak_and_allow_for_a_spur_that_the_coupling_hides():
+    spurs_dbc = {3e3: -45, TONE_HZ - 300: -52}
+    part, simulate = Part(BOWED, TONE_HZ, seed=5, spurs_dbc=spurs_dbc), {"highpass_hz": 200e3}
+    result, _ = run_shipped(part, simulate=simulate, limits={"sfdr_dbc": 55})
+    assert result.figures["worst_spur_hz"] == pytest.approx(TONE_HZ - 300, abs=3)
+    assert result.figures["sfdr_dbc"] == pytest.approx(52, abs=0.5)
+    # Too weak to follow up the attenuator, the larger spur may be the analyzer's.
+    assert 42 < result.checks[0].low < 45
+    assert result.verdict == "fail"
+
+
+def test_a_good_part_passes_behind_heavy_coupling():
+    part = Part(BOWED, TONE_HZ)
+    result, _ = run_own(part, model_bench(part, coupling_hz=200e3), limits={"sfdr_dbc": 50})
+    assert result.verdict == "pass"
+
+
 def test_a_perfect_dac_gives_bounds_and_passes_nothing_that_a_missed_spur_could_break():
     part = Part(np.arange(2.0**16), 7.3e6, 2, None, -170, residuals_dbc={21e6: -55})
     result, _ = run_own(part, limits={"sfdr_dbc": 80, "imd3_dbc": -80})

@@ -12,8 +12,8 @@ from daclab.model.readings import Load, Setup, of_kind
 KIND = "coupling"
 # The least loss that is believed, as a ratio of power.
 _LEAST = 1.07
-# Against the tone's loss: where the search becomes shallow, and the most that is made good.
-_DEEP_SEARCH, _MOST = 10.0, 1000.0
+# Against the tone's loss: where noise begins to rise steeply, and the most that is made good.
+_LOSSY, _MOST = 10.0, 10_000.0
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,16 @@ class Coupling:
 
     @cached_property
     def passes_from_hz(self) -> float:
+        return self._frequency_hz(_LOSSY)
+
+    @cached_property
+    def blocks_under_hz(self) -> float:
+        return self._frequency_hz(_MOST)
+
+    def _frequency_hz(self, loss: float) -> float:
+        """Where the loss is this many times the tone's."""
         if not len(self._log_hz):
             return 0.0
-        excess = np.log(_DEEP_SEARCH * self._tone_loss - 1)
+        excess = np.log(loss * self._tone_loss - 1)
         falling = np.minimum.accumulate(self._log_excess)
         return float(np.exp(np.interp(-excess, -falling, self._log_hz)))

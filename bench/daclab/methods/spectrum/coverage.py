@@ -3,14 +3,18 @@
 import numpy as np
 
 from daclab.methods.spectrum.coupling import Coupling
-from daclab.methods.spectrum.lines import Line, tone_mw
+from daclab.methods.spectrum.lines import NARROWEST, Line, tone_mw
 from daclab.methods.spectrum.places import skirt_hz
 from daclab.methods.spectrum.scans import Cells, Mask, Scan, distance_hz
 from daclab.model.arrays import Floats
 from daclab.model.readings import Load, Setup
 
-#: Close to a line, spurs are sought down to this share of the tone's power.
-CLOSE_IN = 10 ** (-43 / 10)
+#: Against the tone's power: a peak this large is no noise, even close to the tone or to 0 Hz.
+LARGE = 10 ** (-43 / 10)
+# Beside the tone, a peak under this may be the shape of the analyzer's filter.
+_LEAST_SIDEBAND = 10 ** (-70 / 10)
+# Most analyzers begin here. One that goes lower is searched as deep as its coupling allows.
+_USUAL_LOWEST_HZ = 9e3
 # A line accounts for a reading of up to this many times what it would give through a Gaussian
 # filter this much wider than the analyzer's. The analyzer's own peak at 0 Hz reaches so far.
 _ACCOUNTS, _WIDER, _ZERO_RBWS = 3.0, 1.25, 3.0
@@ -27,21 +31,41 @@ class Coverage:
 
     def __init__(self, setup: Setup, loads: list[Load], lines: list[Line]) -> None:
         self.coupling, self.skirt_hz = Coupling(setup, loads), skirt_hz(setup)
+        self.deep_from_hz = min(self.coupling.passes_from_hz, _USUAL_LOWEST_HZ)
+        self.seen_from_hz = min(self.coupling.blocks_under_hz, self.deep_from_hz)
+        kept_hz = (load.series[NARROWEST][0] for load in loads if NARROWEST in load.series)
+        self._narrowest_hz = next(kept_hz, self.skirt_hz)
         read_mw = tone_mw(loads)[setup.attenuation_db]
         self.tone_mw = read_mw * float(self.coupling.loss(setup.fundamental_hz))
         self.tones_hz = [setup.fundamental_hz, setup.sample_rate_hz - setup.fundamental_hz]
         #: Peaks that have been read, whatever they proved to be.
         self._tried_hz = [line.frequency_hz for line in lines]
+        self._noise_hz = [line.frequency_hz for line in lines if line.is_noise]
         lines = [line for line in lines if not line.is_noise]
         self.lines_hz = [*self.tones_hz, *(line.frequency_hz for line in lines)]
         # As they read, with what the analyzer adds to them.
         shares = np.array([1, 1, *(max(line.rungs[0].power, 0) for line in lines)])
         self._lines_mw = shares * read_mw * self.coupling.loss(np.array(self.lines_hz))
 
+    def is_low(self, cells: Cells) -> Mask:
+        """The cells in which the coupling leaves time for only a shallow search."""
+        return cells.high_hz <= self.deep_from_hz
+
+    def is_blocked(self, cells: Cells) -> Mask:
+        """The cells from which the coupling lets too little through to say anything."""
+        return cells.high_hz <= self.seen_from_hz
+
     def is_close(self, cells: Cells) -> Mask:
-        """The cells that are searched only for large spurs: skirts, and what the coupling hides."""
-        in_skirt = cells.within(self.skirt_hz, [0, *self.lines_hz])
-        return in_skirt | (cells.high_hz <= self.coupling.passes_from_hz)
+        """The cells that lie too near 0 Hz or a line for any search to clear like the rest."""
+        is_noisy = cells.within(self.skirt_hz, [0, *self.tones_hz])
+        is_noisy |= cells.high_hz <= self.coupling.passes_from_hz
+        is_done = is_noisy & (cells.rbw_hz <= self._narrowest_hz)
+        return is_done | self.is_low(cells) | self.is_under_spur(cells)
+
+    def is_under_spur(self, cells: Cells) -> Mask:
+        """A spur in another's skirt, and no larger than it, changes nothing."""
+        spurs_hz = self.lines_hz[len(self.tones_hz) :]
+        return cells.within(self.skirt_hz, spurs_hz) & self.is_known(cells)
 
     def is_known(self, cells: Cells) -> Mask:
         """The cells whose readings a known line accounts for."""
@@ -53,17 +77,26 @@ class Coverage:
 
     def is_large(self, cells: Cells) -> Mask:
         """The cells that hold more than any noise would, and no known line."""
+        is_new = ~self.is_known(cells)
+        by_tone = is_new & cells.within(self.skirt_hz, self.tones_hz)
         # Beside the tone none need stand out. Towards 0 Hz, noise can be as large.
-        is_peak = cells.stands_out | cells.within(self.skirt_hz, self.tones_hz)
-        is_large = is_peak & (cells.read_mw > CLOSE_IN * self.tone_mw)
-        return is_large & ~self.is_known(cells) & ~self.is_tried(cells)
+        is_peak = cells.stands_out & (cells.over_noise > _SURELY_THERE)
+        is_large = (is_peak | by_tone) & (cells.read_mw > LARGE * self.tone_mw)
+        by_tone &= cells.rbw_hz <= self._narrowest_hz
+        on_slope = by_tone & cells.within(_SLOPE_RBWS * cells.rbw_hz, self.tones_hz)
+        over_noise = cells.over_noise.copy()
+        if on_slope.any():
+            over_noise[on_slope] = cells.read_mw[on_slope] / np.median(cells.read_mw[on_slope])
+        is_sideband = by_tone & (cells.read_mw > _LEAST_SIDEBAND * self.tone_mw)
+        is_large |= is_sideband & (over_noise > _SURELY_THERE)
+        return is_large & is_new & (distance_hz(cells.middle_hz, self._noise_hz) >= cells.rbw_hz)
 
     def is_tried(self, cells: Cells) -> Mask:
         return distance_hz(cells.middle_hz, self._tried_hz) < cells.rbw_hz
 
     def counts(self, line: Line) -> bool:
         """Towards 0 Hz, only a peak that has proved to be the DAC's counts against it."""
-        is_low = line.frequency_hz < max(self.skirt_hz, self.coupling.passes_from_hz)
+        is_low = line.frequency_hz < max(self.skirt_hz, self.seen_from_hz)
         is_doubtful = is_low and line.power.is_bound and line.origin.kind == "other"
         return not (is_doubtful or line.is_analyzers)
 

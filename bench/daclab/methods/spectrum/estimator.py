@@ -47,7 +47,8 @@ class Search:
     high_hz: float
     missed_dbc: float
     missed_hz: float
-    #: The same within `skirt_hz` of a line, and under `deep_from_hz`. SFDR does not allow for it.
+    #: The same where the bench can do no better: under `deep_from_hz`, and where even the
+    #: narrowest filter is noisy, as within `skirt_hz` of the tone. SFDR does not allow for it.
     missed_close_in_dbc: float | None
     skirt_hz: float
     deep_from_hz: float
@@ -140,19 +141,19 @@ def _search(setup: Setup, loads: list[Load], known: Coverage) -> tuple[Search | 
         )
         return None, [Notice("not-searched", message)]
     cells, carrier_mw = Cells.of_all(scans, known.coupling), known.tone_mw
-    is_blind = known.is_known(cells) & (cells.rbw_hz <= skirt_hz(setup))
-    close = cells.only(known.is_close(cells) & ~is_blind)
+    close = cells.only(known.is_close(cells) & ~known.is_known(cells) & ~known.is_blocked(cells))
+    low_hz = max(scans[0].low_hz, known.seen_from_hz)
     peaks = known.unsteady(scans[0], cells)
     bounds_mw = np.r_[known.missed_mw(cells), peaks.bound_mw]
     worst = int(bounds_mw.argmax())
     search = Search(
-        scans[0].low_hz,
+        low_hz,
         scans[0].high_hz,
         _db(bounds_mw[worst] / carrier_mw),
         float(np.r_[cells.middle_hz, peaks.middle_hz][worst]),
         _db(close.bound_mw.max() / carrier_mw) if len(close.bound_mw) else None,
         skirt_hz(setup),
-        max(known.coupling.passes_from_hz, scans[0].low_hz),
+        max(known.deep_from_hz, low_hz),
     )
     notices = []
     if len(peaks.read_mw):
@@ -204,7 +205,9 @@ def _sfdr(setup: Setup, lines: list[Line], search: Search | None) -> tuple[Quant
     elif (top := max(lines, key=lambda line: line.power.high)).power.is_bound:
         note += f"; a line at {format_hz(top.frequency_hz)} could be as large"
     if search and (close_dbc := search.missed_close_in_dbc or -np.inf) > _db(highest):
-        note += f"; close to lines and to 0 Hz, searched only to {close_dbc:.0f} dBc"
+        is_coupled = search.deep_from_hz > search.low_hz
+        low = f"under {format_hz(search.deep_from_hz)}" if is_coupled else "to 0 Hz"
+        note += f"; close to the tone and {low}, searched only to {close_dbc:.0f} dBc"
     least = max(line.power.low for line in lines)
     return Quantity(-_db(worst.power.value), -_db(highest), -_db(least), note), worst
 

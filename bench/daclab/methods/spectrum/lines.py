@@ -15,6 +15,8 @@ from daclab.model.readings import Load, Setup, of_kind
 SINE, TWO_TONE = "sine", "two-tone"
 #: The series that holds what the analyzer reads for each hertz of the source's.
 CLOCK = "clock"
+#: The series that holds the narrowest bandwidth that the run may use.
+NARROWEST = "narrowest"
 #: The roles of readings on a line and beside it. Both carry the line's number.
 ON, BESIDE = "line", "floor"
 # The error in power of an analyzer's scale between two levels, which repeats do not average.

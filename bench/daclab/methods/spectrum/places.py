@@ -32,7 +32,7 @@ def nyquist_hz(setup: Setup) -> float:
 
 
 def skirt_hz(setup: Setup) -> float:
-    """This near a line or 0 Hz, the analyzer's own noise allows only a shallow search."""
+    """This near a line or 0 Hz, the analyzer's own noise rises steeply."""
     return max(4 * setup.rbw_hz, min(_SKIRT_HZ, setup.fundamental_hz / 100))
 
 

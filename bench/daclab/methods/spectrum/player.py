@@ -9,7 +9,7 @@ import numpy as np
 from daclab.config.model import Config
 from daclab.methods.spectrum import coupling
 from daclab.methods.spectrum.coupling import Tones
-from daclab.methods.spectrum.lines import CLOCK, SINE, tone_mw
+from daclab.methods.spectrum.lines import CLOCK, NARROWEST, SINE, tone_mw
 from daclab.methods.spectrum.places import clearance_hz, nyquist_hz, sines
 from daclab.methods.spectrum.planning import narrow_rbw_hz, widest_within
 from daclab.model.arrays import Floats, from_db, to_db
@@ -102,6 +102,7 @@ class Player:
             bench.set_clock(1.0)
             self._track()
             bench.keep(CLOCK, [bench.clock_ratio])
+            bench.keep(NARROWEST, [self.narrow_rbw_hz])
             noise_mw = self.require_tone(bench.setup.fundamental_hz)
             gain = bench.setup.rbw_hz * 10 ** (bench.setup.attenuation_db / 10)
             self._noise_mw_hz = max(self._noise_mw_hz, 3 * noise_mw / gain)

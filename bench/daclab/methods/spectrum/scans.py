@@ -23,6 +23,7 @@ from daclab.model.readings import Load
 SEARCH, QUIET, ATTENUATED = "search", "quiet", "attenuated"
 _NOISE_AMPLITUDES = 1.65
 _MEDIAN_CELLS, _NOISE_PEAKS = 31, 8
+_TOUCHING_HZ = 1e-3
 
 Mask = NDArray[np.bool_]
 
@@ -125,8 +126,20 @@ class Cells:
         covered = (scan.low_hz < middle_hz) & (middle_hz < scan.high_hz)
         old = self.only(~covered | (self.rbw_hz <= scan.rbw_hz))
         new = Cells.of(scan, coupling, int(self.scan.max()) + 1)
+        # A scan may pass over a stretch that a narrower filter has searched already.
+        new = new.only(~self.only(covered & (self.rbw_hz < scan.rbw_hz))._cover(new))
         names = [each.name for each in fields(self)]
         return Cells(*(np.concatenate([getattr(old, name), getattr(new, name)]) for name in names))
+
+    def _cover(self, others: Cells) -> Mask:
+        """Which of the others lie wholly within these cells."""
+        order = np.argsort(self.low_hz)
+        low_hz, high_hz = self.low_hz[order], np.maximum.accumulate(self.high_hz[order])
+        # Cells that touch make one stretch.
+        starts = low_hz > np.r_[-np.inf, high_hz[:-1]] + _TOUCHING_HZ
+        ends_hz = np.r_[-np.inf, high_hz[np.roll(starts, -1)]]
+        stretch = np.searchsorted(low_hz[starts], others.low_hz + _TOUCHING_HZ)
+        return others.high_hz <= ends_hz[stretch] + _TOUCHING_HZ
 
     def within(self, reach_hz: Floats | float, lines_hz: Iterable[float]) -> Mask:
         """Which cells lie wholly this near one of these lines."""

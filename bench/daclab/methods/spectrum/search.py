@@ -1,19 +1,19 @@
 """The search for spurs that nothing foretells: wide, and then narrow wherever one could hide.
 
-Peaks are followed down to a line first. After that, the cell that could hold the largest spur is
-scanned again with a narrower filter, until none could matter or the time is up.
+The tone and other peaks are followed down to a line first. After that, the cell that could hold
+the largest spur is scanned again with a narrower filter, until none could matter or the time is up.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from daclab.methods.spectrum.coverage import CLOSE_IN, Coverage
+from daclab.methods.spectrum.coverage import LARGE, Coverage
 from daclab.methods.spectrum.places import clock_places, origin_of
 from daclab.methods.spectrum.planning import widest_within
 from daclab.methods.spectrum.player import Player
 from daclab.methods.spectrum.scanner import Scanner
-from daclab.methods.spectrum.scans import QUIET, SEARCH, Cells, distance_hz, scans_of
+from daclab.methods.spectrum.scans import QUIET, SEARCH, Cells, Mask, distance_hz, scans_of
 from daclab.methods.spectrum.study import Place, Study
 from daclab.model.arrays import Floats
 from daclab_drivers.analyzers.tracing import STEP_RBWS
@@ -40,8 +40,8 @@ _SLOPE_RBWS = 8
 _MOST_LINES, _MOST_HINTS = 12, 3
 # So many cells that read this many times their noise are looked at again.
 _MOST_FAINT, _FAINT = 8, 4.0
-# A shallow cell that reads nothing large waits as if its bound were this share of what it is.
-_SHALLOW = 0.02
+# A cell near 0 Hz that reads nothing large waits as if its bound were this share of what it is.
+_LOW = 0.02
 _SCANS_A_BLOCK = 10
 # Traces are quick, so it is the record's size that ends their search, for each minute allowed.
 _TRACES_A_MINUTE, _CELLS_A_MINUTE = 30, 60_000
@@ -123,16 +123,17 @@ class Searcher:
         on_slope = distance_hz(cells.middle_hz, known.tones_hz) < _SLOPE_RBWS * cells.rbw_hz
         on_slope &= cells.rbw_hz <= self._bench.setup.rbw_hz
         is_peak &= ~on_slope & ~known.is_known(cells)
+        is_peak |= known.is_large(cells) & (cells.rbw_hz <= self._player.narrow_rbw_hz)
         is_peak &= ~(known.is_tried(cells) & (cells.rbw_hz <= self._bench.setup.rbw_hz))
-        is_large = known.is_large(cells) & (cells.rbw_hz <= self._player.narrow_rbw_hz)
-        if is_large.any():
-            is_peak |= is_large & cells.is_top()
         return cells.read_mw * is_peak * (self._lines_left > 0)
 
     def _new_line(self) -> Place | None:
         """The largest peak whose filter is narrow enough to read it with."""
         cells, setup = self._cells, self._bench.setup
         peaks_mw = self._peaks_mw() * (cells.rbw_hz <= setup.rbw_hz)
+        if peaks_mw.any():
+            # The last cell of a scan may be the flank of a peak that lies in the next.
+            peaks_mw *= cells.is_top()
         if not peaks_mw.any() or self._bench.elapsed_s > self._until_s - self._study.line_time_s:
             return None
         top = int(peaks_mw.argmax())
@@ -158,14 +159,21 @@ class Searcher:
             or sum(len(scan.levels_dbm) for scan in self._scans[1:]) > _CELLS_A_MINUTE * minutes
         ):
             return None
-        is_late = bench.elapsed_s > self._chase_until_s
-        wanted = self._chase(self._worst_mw / 2 * is_late) or (
-            None if is_late else self._follow_hint()
-        )
+        is_late, wanted = bench.elapsed_s > self._chase_until_s, None
+        if not self._is_tone_unresolved():
+            wanted = self._chase(self._worst_mw / 2 * is_late)
+            wanted = wanted or (None if is_late else self._follow_hint())
         if wanted := wanted or self._clear():
             end_s = bench.elapsed_s + self._scanner.time_s(*wanted.band_hz, wanted.rbw_hz)
             return wanted if end_s <= self._until_s else None
         return None
+
+    def _is_tone_unresolved(self) -> bool:
+        """Until the narrowest filter has drawn the tone, a spur of any size may lie under it."""
+        cells, known = self._cells, self._known
+        is_wide = cells.rbw_hz > self._player.narrow_rbw_hz
+        on_tone = distance_hz(cells.middle_hz, known.tones_hz) < cells.rbw_hz
+        return bool((is_wide & on_tone & (cells.read_mw > _ALIKE * known.tone_mw)).any())
 
     def _chase(self, least_mw: float) -> _Wanted | None:
         cells, rbw_hz = self._cells, self._bench.setup.rbw_hz
@@ -188,24 +196,19 @@ class Searcher:
 
     def _clear(self) -> _Wanted | None:
         cells, known = self._cells, self._known
-        wanted_mw = _CLEARED * self._worst_mw
-        if limit_db := self._player.config.limits.sfdr_dbc:
-            wanted_mw = min(wanted_mw, known.tone_mw * 10 ** (-limit_db / 10) / 2)
+        limit_db = self._player.config.limits.sfdr_dbc
+        limit_mw = known.tone_mw * 10 ** (-limit_db / 10) / 2 if limit_db else np.inf
+        wanted_mw = min(_CLEARED * self._worst_mw, limit_mw)
         is_close, is_known = known.is_close(cells), known.is_known(cells)
         can_narrow = cells.rbw_hz > self._player.narrow_rbw_hz
         # Nothing is gained under what the narrowest filter has left.
         wanted_mw = max(wanted_mw, cells.bound_mw[~is_close & ~can_narrow].max(initial=0))
-        is_open = cells.bound_mw > np.where(is_close, CLOSE_IN * known.tone_mw, wanted_mw)
-        # A spur in another's skirt, and no larger than it, changes nothing.
-        is_open &= ~(is_known & cells.within(known.skirt_hz, known.lines_hz[len(known.tones_hz) :]))
+        is_open = cells.bound_mw > wanted_mw
+        is_open &= ~(known.is_under_spur(cells) | known.is_blocked(cells))
         open_mw = cells.bound_mw * (is_open & can_narrow)
         if not open_mw.any():
             return None
-        # What a line's own skirt holds can wait until the rest of the band is as clear.
-        due_mw = np.minimum(
-            open_mw, np.where(is_close & is_known, CLOSE_IN * known.tone_mw, np.inf)
-        )
-        due_mw *= np.where(is_close & (cells.read_mw < CLOSE_IN * known.tone_mw / 2), _SHALLOW, 1)
+        due_mw = self._due_mw(open_mw, is_known, limit_mw)
         top, middle_hz = int((due_mw + 1e-9 * open_mw).argmax()), cells.middle_hz
         is_alike = open_mw > np.where(is_known, _FILLED * known.tone_mw, _ALIKE * open_mw[top])
         is_alike[top] = True
@@ -216,6 +219,16 @@ class Searcher:
         is_near = np.abs(at_hz - middle_hz[top]) <= self._pace.most_cells / 8 * step_hz
         run = alike[is_near & (group == group[np.searchsorted(alike, top)])]
         return self._narrower(cells.low_hz[run[0]], cells.high_hz[run[-1]], cells.rbw_hz[top])
+
+    def _due_mw(self, open_mw: Floats, is_known: Mask, limit_mw: float) -> Floats:
+        """How urgent each cell is. Those that the coupling hides are slow to search, and wait."""
+        large_mw, is_low = LARGE * self._known.tone_mw, self._known.is_low(self._cells)
+        due_mw = np.minimum(open_mw, np.where(is_low & is_known, large_mw, np.inf))
+        is_peak = (self._cells.stands_out | is_known) & (self._cells.read_mw > large_mw / 2)
+        waits = is_low & ~is_peak
+        if (open_mw[~is_low] <= limit_mw).all():
+            waits &= open_mw <= limit_mw
+        return due_mw * np.where(waits, _LOW, 1)
 
     def _narrower(self, low_hz: float, high_hz: float, rbw_hz: float) -> _Wanted:
         """A scan of this band with a filter at least three times narrower than this."""

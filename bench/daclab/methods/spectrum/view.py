@@ -76,11 +76,9 @@ class SpectrumView(BlankView):
                 "have been missed there, and a limit on SFDR passes only if it allows for one."
             )
             if (close_dbc := search["missed_close_in_dbc"]) is not None:
-                low = f", and under {format_hz(search['deep_from_hz'])}"
                 text += (
-                    f" Within {format_hz(search['skirt_hz'])} of the tone, a spur or 0 Hz"
-                    f"{low * (search['deep_from_hz'] > search['skirt_hz'])}, that figure is "
-                    f"{close_dbc:.0f} dBc, and the limit does not allow for it."
+                    " Close to the tone and to 0 Hz the bench is too noisy for that. The figure "
+                    f"there is {close_dbc:.0f} dBc, and the limit does not allow for it."
                 )
             yield text
         if share := found["noise_share"]:
