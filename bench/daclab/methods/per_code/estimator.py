@@ -16,7 +16,7 @@ from daclab.methods.per_code.weights import Architecture, Structure, UnseenTest,
 from daclab.methods.probing.estimator import SignedHarmonics, listed, signed_harmonics, warnings_of
 from daclab.methods.probing.findings import main_carrier, survey_of
 from daclab.model.arrays import Z95, Floats
-from daclab.model.curve import Curve, end_point_inl, signed_curve
+from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup, of_kind, stations
 
@@ -266,5 +266,5 @@ def estimate_per_code(
         (*warnings, *steps.warnings),
         {"structure": steps.structure, "survey": survey_of(setup, loads, signed)},
         main_carrier(setup, loads),
-        smooth_curve=signed_curve(setup.sine, signed.coefficients_lsb, signed.sigmas_lsb),
+        smooth_curve=signed.smooth_curve(setup.sine),
     )

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daclab.methods.harmonics.calibration import Calibration
+from daclab.methods.harmonics.calibration import SCALE_ERROR, Calibration
 from daclab.methods.harmonics.levels import UNCHECKED_ANALYZER, UNSTEADY, located
 from daclab.methods.probing.static import Static, extrapolate
 from daclab.methods.probing.station import StationFit, fit_station
 from daclab.model.arrays import Z95, Floats, from_db, to_db
 from daclab.model.chebyshev import sum_of_shapes
+from daclab.model.curve import Curve, signed_curve
 from daclab.model.estimate import Harmonic, Notice, contradiction, name_harmonics
+from daclab.model.pattern import Sine
 from daclab.model.readings import Load, Setup, Station, stations
 from daclab.model.tabulated import below_noise_warning, bounded_harmonic
 from daclab.units import format_hz
@@ -24,6 +26,8 @@ _REMOVED_DBC = -82
 _SECOND_INTERCEPT_DBM, _THIRD_INTERCEPT_DBM = 35, 10
 # Stations share the analyzer's scale and its attenuator, which make most of their shared errors.
 _CORRELATION = 0.6
+# About this much of what a rough curve does to a probe is the same at every order.
+_SHARED_ROUGHNESS = 0.15
 # No curve of 8 bits or more, however rough, leaves this share of a load's probes unexplained.
 _MOST_UNEXPLAINED = 0.6
 
@@ -42,6 +46,11 @@ class SignedHarmonics:
     @property
     def calibration(self) -> Calibration:
         return self.fits[0].calibration
+
+    def smooth_curve(self, sine: Sine) -> Curve:
+        """Harmonics are fitted one by one, but an error of scale moves them all together."""
+        scale_sigma = np.hypot(SCALE_ERROR, _SHARED_ROUGHNESS * self.fits[0].roughness)
+        return signed_curve(sine, self.coefficients_lsb, self.sigmas_lsb, float(scale_sigma))
 
 
 def median_band_lsb(sigmas_lsb: Floats) -> float:

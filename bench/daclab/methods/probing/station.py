@@ -57,6 +57,8 @@ class StationFit:
     unexplained: float
     # The probed readings hold far less than their probes alone would give.
     silent: bool
+    # The error that the curve's roughness puts in a probe, as a share of it.
+    roughness: float
 
     @property
     def frequency_hz(self) -> float:
@@ -113,7 +115,7 @@ class _Problem:
         return refine(seen, self.calibration, mixture, roughness.of_probes / 2, fits_shared)
 
 
-def _solve(problem: _Problem, fits_shared: bool) -> tuple[Mixture, Refined]:
+def _solve(problem: _Problem, fits_shared: bool) -> tuple[Mixture, Refined, _Roughness]:
     """Find the signs, then the roughness, and then both once more."""
     options = _SHORT if problem.calibration.setup.sine.misses_codes else _LONG
     mixture = max(
@@ -127,7 +129,7 @@ def _solve(problem: _Problem, fits_shared: bool) -> tuple[Mixture, Refined]:
     refined = problem.refined(roughness, mixture)
     if not fits_shared:
         refined = replace(refined, mean=problem.refined(roughness, mixture, False).mean)
-    return mixture, refined
+    return mixture, refined, roughness
 
 
 def _unexplained(problem: _Problem, refined: Refined, highest: int) -> float:
@@ -148,7 +150,7 @@ def fit_station(station: Station) -> StationFit:
     calibration, loads = Calibration(*station), of_kind(station.loads, *SINES)
     problem = _Problem(calibration, loads)
     # Format 1's probes are too small to measure the shared errors, which only widen its band.
-    mixture, refined = _solve(problem, fits_shared=loads[0].tuning is not None)
+    mixture, refined, roughness = _solve(problem, fits_shared=loads[0].tuning is not None)
     misfit = refined.chi_square > chdtri(refined.freedom, 0.002)
     excess = np.where(misfit, refined.chi_square / refined.freedom, 1)
     scale = (refined.chi_square + _FLOOR_WEIGHT) / (refined.freedom + _FLOOR_WEIGHT)
@@ -172,4 +174,5 @@ def fit_station(station: Station) -> StationFit:
         silent=bool(
             np.sum(problem.seen.value[probed] ** 2) < 0.1 * problem.probe_squares[probed].sum()
         ),
+        roughness=roughness.of_probes,
     )

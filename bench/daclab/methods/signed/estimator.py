@@ -5,7 +5,6 @@ from daclab.methods.per_code.staircases.estimator import every_step
 from daclab.methods.per_code.staircases.layout import KIND as STAIRCASE
 from daclab.methods.probing.estimator import listed, signed_harmonics, warnings_of
 from daclab.methods.probing.findings import main_carrier, survey_of
-from daclab.model.curve import signed_curve
 from daclab.model.estimate import Estimate, Sight
 from daclab.model.readings import Load, Setup, of_kind
 
@@ -20,7 +19,7 @@ def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
     return Estimate(
         _SIGHT,
         setup.bits,
-        signed_curve(setup.sine, found.coefficients_lsb, found.sigmas_lsb),
+        found.smooth_curve(setup.sine),
         harmonics,
         setup.sine,
         warnings=(*warnings_of(found, harmonics), *(steps.warnings if steps else ())),
