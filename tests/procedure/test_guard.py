@@ -53,6 +53,22 @@ def test_a_brief_loss_is_taken_again_and_a_lasting_one_is_a_fault(method):
         faults.run(method, "reference", levels, 0, Fault("lost", start))
 
 
+def test_noise_that_the_floors_readings_missed_is_no_fault():
+    bench = ModelBench(levels := curves.bowed(12, 2))
+    read, random = bench.measure, np.random.default_rng(0)
+
+    def measure(frequencies_hz):
+        # Around H13 alone, the noise is 35 dB higher.
+        is_noisy = np.abs(frequencies_hz / bench.first_hz - 13) < 0.3
+        noise = 1e-5 * is_noisy * (random.normal(size=(len(is_noisy), 2)) @ [1, 1j])
+        return 20 * np.log10(np.abs(10 ** (read(frequencies_hz) / 20) + noise))
+
+    bench.measure = measure
+    result = bench.run(pattern={"cycles": 7})
+    assert curves.rms_error(result.inl_lsb, levels - result.code) < 0.05
+    assert not result.details["spoiled_loads"]
+
+
 def test_spoiled_readings_stay_in_the_record_and_out_of_the_result(tmp_path):
     bench = ModelBench(curves.bowed(8, 2))
     faults.FaultyBench(bench, Fault("gain dip", 70, 6, gain_db=-3))

@@ -69,6 +69,13 @@ def _fitted(readings: tuple[tuple[float, float], ...]) -> list[_Piece]:
     return _pieces(*np.array(readings).T)
 
 
+def _piece_at(pieces: list[_Piece], log_hz: float) -> _Piece:
+    """Between two pieces the step may lie anywhere, so the noisier one speaks for the gap."""
+    below = [piece for piece in pieces if piece.first_log_hz <= log_hz][-1:]
+    above = [piece for piece in pieces if piece.last_log_hz >= log_hz][:1]
+    return max(below + above, key=lambda piece: piece.density(log_hz))
+
+
 class Floor:
     def __init__(self, loads: Iterable[Load]) -> None:
         read: dict[float, list[tuple[float, float]]] = {}
@@ -81,10 +88,7 @@ class Floor:
     def density_mw_hz(self, frequency_hz: float, attenuation_db: float) -> float:
         """Where this attenuation was not read, noise is taken to rise with it from the least."""
         log_hz = float(np.log(frequency_hz))
-        nearest = {
-            db: min(pieces, key=lambda piece: piece.distance(log_hz))
-            for db, pieces in self._pieces.items()
-        }
+        nearest = {db: _piece_at(pieces, log_hz) for db, pieces in self._pieces.items()}
         least_db, own = min(nearest), nearest.get(attenuation_db)
         risen = nearest[least_db].density(log_hz) * 10 ** (max(attenuation_db - least_db, 0) / 10)
         if not own or own.distance(log_hz) >= _REACH:

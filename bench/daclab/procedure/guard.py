@@ -32,6 +32,7 @@ _ASSUMED_SCATTER_DB, _ASSUMED_WEIGHT = 0.06, 2
 # A level is held to the median of this many before it, so that slow drift is no fault.
 _RECENT = 9
 _SILENCE_POINTS, _SILENCE_DB = 256, 10
+_FLOOR_READINGS = 4
 
 
 class Spoiled(InstrumentError):
@@ -96,7 +97,8 @@ class Guard:
         self._squares_db2, self._freedom = _ASSUMED_WEIGHT * _ASSUMED_SCATTER_DB**2, _ASSUMED_WEIGHT
         self._pattern: Pattern | None = None
         self._proved: Pattern | None = None
-        self._proved_dbm = 0.0
+        #: The last witness of the last sound block.
+        self.proved_dbm = 0.0
 
     @property
     def scatter_db(self) -> float:
@@ -137,10 +139,11 @@ class Guard:
             noise = read()
             self.witness()
             load = bench.loads[-1]
+            (last_dbm,) = load.batches[-1].levels_dbm
             gains_db = self._check_witnesses(pattern, load, noise)
             self._check_passes(load, noise)
             self._remember(gains_db)
-            self._proved, self._proved_dbm = pattern, load.batches[-1].levels_dbm[0]
+            self._proved, self.proved_dbm = pattern, last_dbm
             return load
 
         return retaken(bench, once, attempts, may_attenuate=is_new)
@@ -187,9 +190,21 @@ class Guard:
         share = (3 * self.bench.effort.steady_db + 8 * self.scatter_db) * NEPER_PER_DB
         return bool(np.ptp(amplitudes) <= share * amplitudes.max() + 8 * np.sqrt(noise_mw))
 
+    def is_steady(self, tone: Tone, amplitudes: Floats, noise: Noise) -> bool:
+        """As `alike`, but a floor can step between the places where it was read, so look again."""
+        if self.alike(amplitudes, noise(tone)):
+            return True
+        bench = self.bench
+        if not bench.effort.spare_readings:
+            return False
+        extra_db = tone.attenuation_db - bench.setup.attenuation_db
+        bench.read_floor([tone.number] * _FLOOR_READINGS, extra_db, tone.rbw_hz)
+        levels_dbm = [batch.levels_dbm[0] for batch in bench.loads[-1].batches[-_FLOOR_READINGS:]]
+        return self.alike(amplitudes, float(np.mean(from_db(levels_dbm) ** 2)))
+
     def _check_passes(self, load: Load, noise: Noise) -> None:
         for tone, amplitudes in load.tones().items():
-            if len(amplitudes) > 1 and not self.alike(amplitudes, noise(tone)):
+            if len(amplitudes) > 1 and not self.is_steady(tone, amplitudes, noise):
                 raise Spoiled(
                     f"harmonic {tone.number} of the {load.kind} pattern read from "
                     f"{to_db(amplitudes.min()):.1f} to {to_db(amplitudes.max()):.1f} dBm"
@@ -213,5 +228,5 @@ class Guard:
             "silence", pulse_cycle(_SILENCE_POINTS, _SILENCE_POINTS // 2, middle, middle + 1)
         )
         (level_dbm,) = bench.read_at("search", [1], np.array([self._proved.tone_hz]))
-        if level_dbm > self._proved_dbm - _SILENCE_DB:
+        if level_dbm > self.proved_dbm - _SILENCE_DB:
             raise Spoiled(f"the tone stayed at {level_dbm:.0f} dBm when another pattern was sent")

@@ -226,7 +226,7 @@ class Rig:
     def insert_notch(self) -> None:
         """Have the filter put in, and see that it has been: it may have been in all along."""
         bench, tone_hz = self.bench, self.bench.setup.fundamental_hz
-        before_dbm = bench.loads[-1].batches[-1].levels_dbm[0]
+        before_dbm = self.guard.proved_dbm
         bench.ask_for_notch(tone_hz)
         after_dbm = bench.read_at("search", [1], np.array([tone_hz]))[0]
         if before_dbm - after_dbm < _LEAST_NOTCH_DB:

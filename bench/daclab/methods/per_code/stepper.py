@@ -53,7 +53,7 @@ class Stepper:
         rig.take_comb(range(2, min(bench.setup.harmonics, LOW) + 1))
         self._count, self._since_anchor = 2**bench.setup.bits, 0
         small_db = self._extra_db(1)
-        floors = np.resize(np.arange(2, 7), max(bench.effort.floor_readings, 6))
+        floors = np.resize(np.arange(1, 7), max(bench.effort.floor_readings, 6))
         rig.take_quiet(lambda: bench.read_floor(floors, small_db))
         self._take_scale()
         self.calibration = rig.calibration()
@@ -117,7 +117,7 @@ class Stepper:
                 again = play("recheck").tones()
                 for tone, amplitudes in load.tones().items():
                     both = np.r_[amplitudes, again[tone]]
-                    if not self.rig.guard.alike(both, self.calibration.noise(tone)):
+                    if not self.rig.guard.is_steady(tone, both, self.calibration.noise):
                         raise Spoiled(f"a {kind} read otherwise when it was played again")
             return load
 
