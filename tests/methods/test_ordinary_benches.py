@@ -110,9 +110,20 @@ def test_a_run_stops_at_the_band_that_was_asked_for():
 
 @pytest.mark.parametrize("coupling_hz", [0, 200e3])
 def test_magnitude_reads_the_dac_and_not_the_analyzer(coupling_hz):
-    result = OrdinaryBench(curves.bowed(14, 5), 8, "lab", coupling_hz=coupling_hz).run("magnitude")
+    bench = OrdinaryBench(curves.bowed(14, 5), 8, "lab", coupling_hz=coupling_hz)
+    result = bench.run("magnitude", dut={"level_dbm": 4})
+    # The coupling still takes 4.4 dB off the last harmonic.
+    assert result.verdict == "pass" and result.checks[0].value == pytest.approx(4, abs=0.4)
     assert result.harmonics[1].low_dbc < 20 * np.log10(2.5 / 8191.5) < result.harmonics[1].high_dbc
     assert result.figures["inl_peak_lsb"] == pytest.approx(5, abs=2.5)
+
+
+def test_check_finds_the_level_behind_heavy_coupling():
+    bench = OrdinaryBench(part(12), 8, "lab", coupling_hz=200e3)
+    config = {"dut": {"bits": 12, "level_dbm": 4}, "source": {"sample_rate_hz": 100e6}}
+    config["measure"] = {"method": "magnitude"}
+    outcomes = daclab.check(config, source=bench.source, analyzer=bench.analyzer)
+    assert all(outcome.ok for outcome in outcomes)
 
 
 def test_correction_is_shown_under_the_analyzers_own_product():

@@ -17,6 +17,8 @@ UNCHECKED_ANALYZER = Notice(
     "DAC's. Give the driver a set_attenuation method, leave room for 10 dB more attenuation, or "
     "remove the fundamental with a notch.",
 )
+# How far H2's power may be from one pole's, and the least share of it that the top must pass.
+_POLE_MISFIT, _LEAST_PASSED = 0.05, 0.1
 
 
 class PlainLevel(NamedTuple):
@@ -61,11 +63,25 @@ def shift_lsb(first: PlainLevel, second: PlainLevel) -> float:
     return float(shift * (shift > 4 * np.hypot(first.sigma, second.sigma)))
 
 
+def _best_gain(gain: Floats) -> float:
+    """The path's highest gain. AC coupling may still be rising at the last harmonic.
+
+    For one pole, 1 / gain^2 is a straight line against 1 / number^2, and so shows where it ends.
+    """
+    top = int(gain[1:].argmax()) + 1
+    if top < max(0.9 * (len(gain) - 1), 3):
+        return float(gain[top])
+    slope = (1 - gain[top] ** -2) / (1 - top**-2)
+    end = 1 - slope
+    is_one_pole = abs(gain[2] ** 2 * (end + slope / 4) - 1) < _POLE_MISFIT
+    return float(end**-0.5 if is_one_pole and end * gain[top] ** 2 > _LEAST_PASSED else gain[top])
+
+
 def carrier_of(main: Station, others: list[Station]) -> Carrier:
     """The tone at the main station. The others help to find the path's best level."""
     calibrations = [Calibration(*station) for station in (main, *others)]
     level_dbm = calibrations[0].level_dbm
-    best_dbm = max(each.level_dbm + float(to_db(each.gain.max())) for each in calibrations)
+    best_dbm = max(each.level_dbm + float(to_db(_best_gain(each.gain))) for each in calibrations)
     headroom_db = float(to_db(main.setup.sine.middle / main.setup.sine.amplitude))
     return Carrier(main.setup.fundamental_hz, level_dbm, best_dbm + headroom_db)
 

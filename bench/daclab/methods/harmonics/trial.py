@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from daclab.methods.harmonics.levels import carrier_of
 from daclab.methods.harmonics.rig import MAIN, Rig
 from daclab.model.arrays import to_db
-from daclab.model.estimate import LEVEL_DB
+from daclab.model.estimate import LEVEL_DB, Carrier
 from daclab.procedure.guard import STEP_DB, Noise
 from daclab.procedure.plan import is_pinned
 from daclab.units import format_hz
@@ -18,9 +19,10 @@ def harmonic_steps(rig: Rig, climbs: bool) -> Iterator[Step]:
     bench = rig.bench
     # The notch is out during a check.
     bench.setup = replace(bench.setup, notch=False)
+    carriers: list[Carrier] = []
 
     def find() -> str:
-        rig.find([bench.setup.harmonics])
+        rig.find([2, bench.setup.harmonics])
         return f"{format_hz(bench.setup.fundamental_hz)} at {bench.setup.attenuation_db:g} dB"
 
     def read() -> Noise:
@@ -30,11 +32,13 @@ def harmonic_steps(rig: Rig, climbs: bool) -> Iterator[Step]:
 
     def read_sine() -> str:
         rig.guard.take(rig.pattern("sine", bench.setup.sine.cycle()), read)
-        return f"{rig.calibration().level_dbm:+.2f} dBm"
+        carriers.append(carrier_of(rig.station(), []))
+        return f"{carriers[0].level_dbm:+.2f} dBm"
 
     def hold_level() -> str:
         wanted_dbm, sine = rig.config.dut.level_dbm, bench.setup.sine
-        level_dbm = rig.level_dbm + to_db(sine.middle / sine.amplitude)
+        highest_dbm = rig.level_dbm + float(to_db(sine.middle / sine.amplitude))
+        level_dbm = max(highest_dbm, carriers[0].full_scale_dbm)
         found = f"a full-scale sine gives {level_dbm:+.1f} dBm"
         if wanted_dbm is not None and abs(level_dbm - wanted_dbm) > LEVEL_DB:
             raise InstrumentError(f"{found}, and dut.level_dbm is {wanted_dbm:+g}")
