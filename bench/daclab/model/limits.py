@@ -35,6 +35,7 @@ _UNDECIDED = {
     "meter-disagrees": "the meter and the analyzer disagree",
 }
 _NO_RANGE = "the curve is unknown, or does not rise, over limits.codes"
+_NO_STEPS = "this run did not see single steps; use method: per-code"
 # A level this far down stands for no signal at all.
 _NOTHING_DB = 300
 
@@ -128,12 +129,12 @@ def _steps(estimate: Estimate, codes: Codes, falls: bool) -> Quantity | str:
     """The largest DNL, or the largest fall of any step."""
     whole = estimate.every_code or estimate.curve
     if whole is None or whole.dnl_margin_lsb is None:
-        return "this method does not see single steps"
+        return _NO_STEPS
     if (curve := between(whole, codes)) is None:
         return _NO_RANGE
     dnl, margin = curve.dnl_lsb, curve.dnl_margin_lsb
     if margin is None or np.isnan(dnl[1:]).all():
-        return "this method does not see single steps"
+        return _NO_STEPS
     unseen = "not every step was measured" if np.isnan(dnl).any() else misfit_note(estimate)
     notes = inferred_note(estimate)
     if falls:
