@@ -43,6 +43,8 @@ def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr("daclab.sweep.run.RETRY_WAITS_S", ())
+    # A script has no command line to catch an exit, so none may get that far.
+    monkeypatch.setattr("daclab.cli.exit_message", lambda error: pytest.fail("it got out"))
     monkeypatch.setattr("daclab.report.single.pages.write_report", lambda *_: None)
     monkeypatch.setattr("daclab.report.sweeps.pages.write_sweep_report", lambda *_: None)
 

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from daclab.errors import InputError
+from daclab.errors import InputError, exit_message
 from daclab.version import VERSION
 
 COMMANDS = {
@@ -56,24 +56,13 @@ def _remedy(error: OSError) -> str:
     return "check the path, its permissions and the disk"
 
 
-def _origin(error: BaseException) -> str:
-    import traceback
-
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{frame.filename}, line {frame.lineno}"
-
-
 def _explain(error: BaseException) -> tuple[int, str]:
     from daclab_drivers import InstrumentError, SettingError
 
     if isinstance(error, KeyboardInterrupt):
         return 130, "interrupted"
     if isinstance(error, SystemExit):
-        # No command exits by itself, and a status that a user's class chose could pass a part.
-        return 3, (
-            f"a driver or condition called sys.exit({error.code!r}) at {_origin(error)}, so the "
-            "command did not finish; have it raise InstrumentError instead"
-        )
+        return 3, exit_message(error)
     if isinstance(error, InstrumentError):
         return 3, str(error)
     if isinstance(error, InputError | SettingError):

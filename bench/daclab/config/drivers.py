@@ -3,12 +3,13 @@
 import difflib
 import importlib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from daclab.config.model import Config, Connection
-from daclab.errors import InputError
-from daclab_drivers import Analyzer, Digitizer, Meter, SettingError, Source
+from daclab.errors import InputError, exit_message
+from daclab_drivers import Analyzer, Digitizer, InstrumentError, Meter, SettingError, Source
 from daclab_drivers.base import Instrument
 from daclab_drivers.digitizers.analyzer import DigitizerAnalyzer
 from daclab_drivers.names import as_we_know_it
@@ -25,10 +26,20 @@ MEASUREMENT_KEYS = {"sample_rate_hz", "attenuation_db", "rbw_hz"}
 _NOT_ARGUMENTS = {"driver", "options", *MEASUREMENT_KEYS}
 
 
+@contextmanager
+def exit_is_a_fault() -> Iterator[None]:
+    """For code that runs a user's class, whose `sys.exit(0)` would end a script as a pass does."""
+    try:
+        yield
+    except SystemExit as error:
+        raise InstrumentError(exit_message(error)) from error
+
+
 def _either(bases: type | tuple[type, ...]) -> str:
     return " or ".join(base.__name__ for base in (bases if isinstance(bases, tuple) else [bases]))
 
 
+@exit_is_a_fault()
 def import_subclass(target: str, base: type | tuple[type, ...], key: str) -> type:
     """The class that `module:Class` names, refused unless it extends `base`."""
     module_name, _, class_name = target.partition(":")
@@ -56,6 +67,7 @@ def check_arguments(cls: type, arguments: Mapping[str, Any], key: str) -> None:
         raise InputError(f"{key}: {error}; {cls.__name__} takes {accepted}") from None
 
 
+@exit_is_a_fault()
 def construct(cls: type, arguments: Mapping[str, Any], key: str) -> Any:
     check_arguments(cls, arguments, key)
     try:
@@ -93,6 +105,7 @@ def _build(role: str, section: Connection, resource: object) -> Any:
     return construct(cls, arguments | section.options, role)
 
 
+@exit_is_a_fault()
 def driver_for(role: str, config: Config, given: Instrument | None, resource: object) -> Any:
     """The driver that was `given`, or else the one that the configuration names."""
     driver = _build(role, getattr(config, role), resource) if given is None else given

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from daclab.config.drivers import exit_is_a_fault
 from daclab.config.limits import VOLTS_LIMITS
 from daclab.config.model import Config
 from daclab.errors import InputError
@@ -56,6 +57,7 @@ def _has_both(instruments: Instruments) -> bool:
     return instruments.analyzer is not None and instruments.meter is not None
 
 
+@exit_is_a_fault()
 def plan_setup(config: Config, instruments: Instruments) -> Setup:
     """Every setting of a run. Raises InputError, with the remedy, if there can be none."""
     name = config.measure.method
@@ -74,6 +76,7 @@ def plan_setup(config: Config, instruments: Instruments) -> Setup:
     return method.plan(config, instruments, setup)
 
 
+@exit_is_a_fault()
 def forecast(config: Config, instruments: Instruments) -> Plan:
     """What a run will do and cost, worked out without touching an instrument."""
     setup = plan_setup(config, instruments)

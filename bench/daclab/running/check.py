@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from daclab.atomic import append_text, naming
+from daclab.config.drivers import exit_is_a_fault
 from daclab.config.model import Config
 from daclab.methods.lookup import check_steps, plan_setup
 from daclab.procedure.bench import Bench
@@ -71,7 +72,10 @@ def check_bench(config: Config, given: Given, path: Path | None) -> list[Outcome
             log("check", f"{'ok' if outcome.ok else 'FAILED'}: {outcome.step} {outcome.detail}")
 
         try:
-            with open_session(config, given, log, watch=evidence.watch) as session:
+            with (
+                exit_is_a_fault(),
+                open_session(config, given, log, watch=evidence.watch) as session,
+            ):
                 for outcome in _outcomes(config, session):
                     note(outcome)
         except InstrumentError as error:

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from daclab.config.drivers import driver_for
+from daclab.config.drivers import driver_for, exit_is_a_fault
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.lookup import method_named, plan_setup
@@ -36,6 +36,7 @@ class Session:
     instruments: Instruments
     simulator: SimulatedBench | None
 
+    @exit_is_a_fault()
     def describe(self) -> dict[str, dict[str, Any]]:
         return {
             role: {"identity": driver.identity(), "settings": driver.settings()}
@@ -179,7 +180,8 @@ def open_session(
             except InstrumentError as error:
                 raise type(error)(f"{role}: {error}") from error
         instruments = _as_they_are_now(instruments)
-        instruments.source.set_dac(setup.bits, config.dut.coding)
+        with exit_is_a_fault():
+            instruments.source.set_dac(setup.bits, config.dut.coding)
         if simulator and _is_users_own(instruments.source):
             mirrored = cast(Source, _Mirrored(instruments.source, simulator))
             instruments = replace(instruments, source=mirrored)
