@@ -37,6 +37,8 @@ class SourceLimits:
     bit_exact: bool = True
     # How often each `play` opens and closes a relay.
     relay_cycles_per_load: int = 0
+    # Longer patterns may upset the source, so they are used only if the configuration needs them.
+    safe_points: int = 2**27
 
     def lowest_code(self, bits: int) -> int:
         return int(self.symmetric_word and bits == self.word_bits)

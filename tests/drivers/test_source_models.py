@@ -53,6 +53,20 @@ def test_an_sdg_whose_socket_hangs_has_a_safe_route_and_is_told_of_it(make_rig):
         source.play(codes, 1e6)
 
 
+@pytest.mark.parametrize("method", ["magnitude", "spectrum"])
+def test_a_default_run_sends_an_sdgs_socket_no_long_pattern(make_rig, monkeypatch, method):
+    monkeypatch.setattr(type(make_rig()), "bits", 14)
+    names = {"source": "siglent-sdg", "analyzer": "keysight-x"}
+    dac = {"model": "ideal", "bow_lsb": 4}
+    rig = make_rig(**names, variants={"source": {"long_uploads_left": 2}}, dac=dac, noise_dbc=-135)
+    config = {"dut": {"bits": 14}, "source": {"sample_rate_hz": 50e6}}
+    config["measure"] = {"method": method, "harmonics": 3, "max_time_s": 30}
+    drivers = {role: rig.driver(role, timeout_s=1) for role in names}
+    second = daclab.run(config, **drivers).harmonics[1]
+    assert second.measured_dbc == pytest.approx(20 * np.log10(2 / 8191.5), abs=0.3)
+    assert rig.device("source").long_uploads_left == 2
+
+
 def test_a_trueforms_memory_is_asked_for_and_planned_with(make_rig):
     small = {"identity": "Agilent Technologies,33522B,MY1,5.02", "memory_points": 10**6}
     rig = make_rig(analyzer="keysight-x", variants={"source": small})

@@ -186,6 +186,11 @@ def _margin(config: Config) -> int:
     return math.ceil((2**config.dut.bits - 1) / 2 * (1 - float(from_db(-headroom_db))))
 
 
+def safe_k(config: Config, limits: SourceLimits, usual: int) -> int:
+    """`usual`, or less if that is safer. A count of cycles gives its frequency only with it."""
+    return usual if config.pattern.cycles else min(usual, limits.safe_points.bit_length() - 1)
+
+
 def plan_k(config: Config, limits: SourceLimits, least: int, usual: int) -> int:
     """The pattern has 2^k samples: the user's k, or the `usual` as far as memory allows."""
     k, most = config.pattern.k, limits.max_points.bit_length() - 1
@@ -198,7 +203,7 @@ def plan_k(config: Config, limits: SourceLimits, least: int, usual: int) -> int:
         lowest_hz = min(_PREFERRED_HZ, (config.pattern.frequency_hz or math.inf) / 4)
         fine_enough = math.ceil(math.log2(config.source.sample_rate_hz / lowest_hz))
         # Small DACs get a longer pattern, so that probes of a fraction of an LSB register.
-        return min(max(usual, 14, min(fine_enough, 20)), most)
+        return min(max(safe_k(config, limits, usual), 14, min(fine_enough, 20)), most)
     if k < least:
         raise InputError(f"pattern.k is {k}, too short for this run; use {least} or more")
     if k > most:

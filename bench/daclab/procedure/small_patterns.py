@@ -27,8 +27,8 @@ class Frames:
     """Frames at two frequencies just above the setup's, in turn, so a stale pattern has no tone."""
 
     def __init__(self, bench: Bench, least_size: int = _LEAST_SIZE) -> None:
-        setup = bench.setup
-        most_size = max(min(bench.instruments.source.limits.max_points, 2**27), 2**setup.k)
+        setup, limits = bench.setup, bench.instruments.source.limits
+        most_size = max(min(limits.max_points, limits.safe_points), 2**setup.k)
         frames, frequency_hz = [], setup.fundamental_hz
         for _ in range(2):
             period = setup.sample_rate_hz / (frequency_hz + 6 * setup.rbw_hz)

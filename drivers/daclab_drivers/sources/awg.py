@@ -31,6 +31,8 @@ class ScpiSource(ScpiInstrument, Source):
     _signed_word: ClassVar[bool] = True
     #: Shorter patterns are repeated up to this length.
     _stored_points: ClassVar[int] = 8
+    #: The longest pattern that is safe over a raw socket.
+    _socket_points: ClassVar[int | None] = None
     #: What a load costs: a fixed time, and a time for each point.
     _load_s: ClassVar[tuple[float, float]] = 0.32, 2e-6
 
@@ -64,6 +66,8 @@ class ScpiSource(ScpiInstrument, Source):
         self._off_while_loading = off_while_loading
         self._wants_read_back = self._reads_back = read_back
         self.limits = replace(self.limits, relay_cycles_per_load=int(off_while_loading))
+        if self._socket_points and str(resource).upper().endswith("::SOCKET"):
+            self.limits = replace(self.limits, safe_points=self._socket_points)
         self._family_limits = self.limits
         #: The output may be on; and it is known to be on, at the levels that were asked for.
         self._maybe_on = self._playing = False

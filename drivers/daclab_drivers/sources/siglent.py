@@ -34,6 +34,7 @@ class SiglentSDG(ScpiSource):
     _recognised = r"Siglent[^,]*,(SDG[26]\d\d\dX(?:-E)?)"
     _compound = _has_error_queue = False
     _chooses_interpolation = False
+    _socket_points = _LONG_BYTES // 2
     _load_s = 0.315, 4e-6
     _needs_pause = False
     _long_uploads = 0
@@ -44,7 +45,7 @@ class SiglentSDG(ScpiSource):
     def _describe_route(self) -> str:
         if self._io.framed:
             return "each has its end marked"
-        return f"a raw socket has been known to hang on long patterns; better to {_USE_VXI11}"
+        return f"a raw socket may hang on long patterns, so runs avoid them; better to {_USE_VXI11}"
 
     def _fit(self, model: str) -> None:
         super()._fit(model)

@@ -12,7 +12,7 @@ from daclab.model.readings import Setup
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import efforts_for
 from daclab.procedure.instruments import Instruments, offers
-from daclab.procedure.plan import ASSUMED_LEVEL_DBM, attenuation_for, is_pinned, plan_k
+from daclab.procedure.plan import ASSUMED_LEVEL_DBM, attenuation_for, is_pinned, plan_k, safe_k
 from daclab.procedure.refusals import check_level
 from daclab.procedure.self_test import self_test_work
 from daclab.units import format_duration, format_hz
@@ -66,7 +66,7 @@ def _k(config: Config, instruments: Instruments, tone_hz: float) -> int:
     checked = plan_k(config, limits, _LEAST_K, _USUAL_K)
     if config.pattern.k:
         return checked
-    usual = min(max(int(math.log2(rate_hz / 40)), 11), _USUAL_K)
+    usual = min(max(int(math.log2(rate_hz / 40)), 11), safe_k(config, limits, _USUAL_K))
     fine = (
         0 if config.pattern.cycles else min(math.ceil(math.log2(48 * rate_hz / tone_hz)), _MOST_K)
     )
