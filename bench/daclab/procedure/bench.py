@@ -137,21 +137,25 @@ class Bench:
         for _ in range(repeats):
             self.read_at("tone", listed, frequencies_hz, extra_db, rbw_hz)
 
+    def beside_hz(self, numbers: list[int], rbw_hz: float | None = None) -> Floats:
+        """Where the noise at these harmonics is read: just below, between the pattern's lines.
+
+        For the fundamental it is just above, since the analyzer may go no lower.
+        """
+        setup = self.setup
+        clear_hz = max(6 * (rbw_hz or setup.rbw_hz), setup.fundamental_hz / 16)
+        lines = min(math.floor(clear_hz / setup.line_spacing_hz) + 0.5, setup.cycles / 2)
+        places = np.array([n * setup.cycles + (lines if n == 1 else -lines) for n in numbers])
+        return places * setup.line_spacing_hz
+
     def read_floor(
         self, numbers: Iterable[int], extra_db: float = 0.0, rbw_hz: float | None = None
     ) -> None:
-        """Read the noise just below these harmonics, between the pattern's lines.
-
-        For the fundamental it is read just above, since the analyzer may go no lower.
-        """
-        setup, waiting = self.setup, [int(number) for number in numbers]
-        clear_hz = max(6 * (rbw_hz or setup.rbw_hz), setup.fundamental_hz / 16)
-        lines = min(math.floor(clear_hz / setup.line_spacing_hz) + 0.5, setup.cycles / 2)
+        waiting = [int(number) for number in numbers]
         # A number may recur, and each of its readings needs a fresh call.
         while waiting:
             distinct = sorted(set(waiting))
-            places = np.array([n * setup.cycles + (lines if n == 1 else -lines) for n in distinct])
-            self.read_at("floor", distinct, places * setup.line_spacing_hz, extra_db, rbw_hz)
+            self.read_at("floor", distinct, self.beside_hz(distinct, rbw_hz), extra_db, rbw_hz)
             for number in distinct:
                 waiting.remove(number)
 

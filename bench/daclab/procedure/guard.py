@@ -33,6 +33,8 @@ _ASSUMED_SCATTER_DB, _ASSUMED_WEIGHT = 0.06, 2
 _RECENT = 9
 _SILENCE_POINTS, _SILENCE_DB = 256, 10
 _FLOOR_READINGS = 4
+# Beside a harmonic larger than this, against its tone, what reads as noise is its own skirt.
+_WEAK = 0.03
 
 
 class Spoiled(InstrumentError):
@@ -190,21 +192,23 @@ class Guard:
         share = (3 * self.bench.effort.steady_db + 8 * self.scatter_db) * NEPER_PER_DB
         return bool(np.ptp(amplitudes) <= share * amplitudes.max() + 8 * np.sqrt(noise_mw))
 
-    def is_steady(self, tone: Tone, amplitudes: Floats, noise: Noise) -> bool:
-        """As `alike`, but a floor can step between the places where it was read, so look again."""
-        if self.alike(amplitudes, noise(tone)):
-            return True
+    def is_noisy(self, tone: Tone, amplitudes: Floats) -> bool:
+        """Whether the noise just here explains them. A floor can step between its readings."""
         bench = self.bench
         if not bench.effort.spare_readings:
             return False
-        extra_db = tone.attenuation_db - bench.setup.attenuation_db
-        bench.read_floor([tone.number] * _FLOOR_READINGS, extra_db, tone.rbw_hz)
-        levels_dbm = [batch.levels_dbm[0] for batch in bench.loads[-1].batches[-_FLOOR_READINGS:]]
-        return self.alike(amplitudes, float(np.mean(from_db(levels_dbm) ** 2)))
+        at_hz = bench.beside_hz([tone.number], tone.rbw_hz)
+        tuning = tone.attenuation_db - bench.setup.attenuation_db, tone.rbw_hz
+        levels_dbm = [bench.read_at("search", [0], at_hz, *tuning) for _ in range(_FLOOR_READINGS)]
+        # A fault may raise the floor too, so it is judged by a low reading.
+        return self.alike(amplitudes, float(from_db(np.quantile(levels_dbm, 1 / 3)) ** 2))
 
     def _check_passes(self, load: Load, noise: Noise) -> None:
+        weak = _WEAK * max(read.max() for read in load.tones(("witness",)).values())
         for tone, amplitudes in load.tones().items():
-            if len(amplitudes) > 1 and not self.is_steady(tone, amplitudes, noise):
+            if len(amplitudes) < 2 or self.alike(amplitudes, noise(tone)):
+                continue
+            if amplitudes.max() > weak or not self.is_noisy(tone, amplitudes):
                 raise Spoiled(
                     f"harmonic {tone.number} of the {load.kind} pattern read from "
                     f"{to_db(amplitudes.min()):.1f} to {to_db(amplitudes.max()):.1f} dBm"

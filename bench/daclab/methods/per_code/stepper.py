@@ -103,6 +103,7 @@ class Stepper:
     ) -> Load:
         bench, codes = self.bench, spread(cycle, frame.cycles)
         extra_db = self._extra_db(int(np.ptp(cycle)))
+        guard, noise = self.rig.guard, self.calibration.noise
 
         def play(kind: str) -> Load:
             bench.play(kind, codes, described, extra_db)
@@ -117,7 +118,7 @@ class Stepper:
                 again = play("recheck").tones()
                 for tone, amplitudes in load.tones().items():
                     both = np.r_[amplitudes, again[tone]]
-                    if not self.rig.guard.is_steady(tone, both, self.calibration.noise):
+                    if not (guard.alike(both, noise(tone)) or guard.is_noisy(tone, both)):
                         raise Spoiled(f"a {kind} read otherwise when it was played again")
             return load
 
