@@ -19,8 +19,12 @@ METHODS = {
     "per-code": (9, {"harmonics": 15}),
     "meter": (7, {}),
     "response": (10, {"points": 8}),
+    "spectrum": (12, {"harmonics": 5}),
 }
 BENCHES = ("reference", "lab")
+#: On `lab`, it is this stray tone that makes a part fail its SFDR, and so a scan must not miss it.
+STRAY_DBM, SFDR_LIMIT_DBC = -36.0, 45
+_FINDING_OPERATIONS = 10
 
 
 @dataclass
@@ -54,6 +58,7 @@ class FaultyBench(Meter):
         self.operations, self._missed = 0, False
         self._play, self._measure = bench.play, bench.measure
         self._sent = self._arriving = None
+        self._spurs_dbm = getattr(bench, "spurs_dbm", {})
         bench.play, bench.measure = self.play, self.measure
 
     def _strikes(self):
@@ -86,6 +91,7 @@ class FaultyBench(Meter):
             ):
                 codes, sample_rate_hz = self._sent
                 self._play(self._idle(codes) if arriving[1] else codes, sample_rate_hz)
+                self.bench.spurs_dbm = {} if arriving[1] else self._spurs_dbm
                 self._arriving = arriving
             tuned_hz = frequencies_hz[struck == state] * (1 + self.fault.clock_error * state)
             levels_dbm[struck == state] = self._measure(tuned_hz) + self.fault.gain_db * state
@@ -109,8 +115,12 @@ def part(method, seed):
 
 
 def run(method, bench_name, levels, seed, fault=None):
+    limits, spurs_dbm = {"inl_lsb": 1, "smooth_inl_lsb": 1}, {}
+    if method == "spectrum":
+        limits = {"sfdr_dbc": SFDR_LIMIT_DBC}
+        spurs_dbm = {np.random.default_rng([seed, 6]).uniform(1e5, 1e7): STRAY_DBM}
     if bench_name == "lab":
-        bench = OrdinaryBench(levels, seed, "lab", sample_rate_hz=20e6)
+        bench = OrdinaryBench(levels, seed, "lab", sample_rate_hz=20e6, spurs_dbm=spurs_dbm)
     else:
         bench = ModelBench(levels, seed)
     faulty = FaultyBench(bench, fault)
@@ -118,7 +128,9 @@ def run(method, bench_name, levels, seed, fault=None):
         "dut": {"bits": bench.bits},
         "source": {"sample_rate_hz": 20e6},
         "measure": {"method": method, **METHODS[method][1]},
-        "limits": {"inl_lsb": 1, "smooth_inl_lsb": 1},
+        "limits": limits,
+        # This model's filter cannot be set, so its user says what it is.
+        "analyzer": {"rbw_hz": 10} if (method, bench_name) == ("spectrum", "reference") else {},
     }
     return daclab.run(config, source=bench.source, analyzer=bench.analyzer, meter=faulty), faulty
 
@@ -128,13 +140,28 @@ def healthy_operations(method, bench_name):
     return run(method, bench_name, part(method, 0), 0)[1].operations
 
 
-def _is_right(result, method, bench_name, levels, seed):
+def _overlap(first, second):
+    """Whether two runs could both be right about a figure. A frequency has no band."""
+    lows = [each.low for each in (first, second) if each.low is not None]
+    highs = [each.high for each in (first, second) if each.high is not None]
+    return max(lows, default=-np.inf) <= min(highs, default=np.inf) + 1e-4 * abs(first.value)
+
+
+def _is_right(result, method, bench_name, levels, seed, is_early_step):
     if method == "response":
         found, healthy = (
             np.array([line["measured_db"] for line in each.details["response"]["tones"]])
             for each in (result, run(method, bench_name, levels, seed)[0])
         )
         return np.abs(found - healthy).max() < 0.4
+    if method == "spectrum":
+        found, healthy = (
+            each.estimate.quantities for each in (result, run(method, bench_name, levels, seed)[0])
+        )
+        names = found.keys() & healthy.keys()
+        # A gain that changes before the tone is first read is that bench's gain.
+        names -= {"output_dbm", "nsd_dbm_hz"} if is_early_step else set()
+        return all(_overlap(found[name], healthy[name]) for name in names)
     if method == "magnitude":
         sine = np.abs(np.fft.rfft(levels[daclab.sine_pattern(result.bits)]))[1:16]
         true_lsb = sine / sine[0] * len(levels) / 2
@@ -150,9 +177,15 @@ def _is_right(result, method, bench_name, levels, seed):
 
 
 def outcome(method, bench_name, kind, seed):
-    """`right`, `fault`, `wrong`, `passed`, or the name of the exception that ended the run."""
-    levels, random = part(method, seed), np.random.default_rng([seed, 5])
+    """With a fault of this kind, if any, at a random moment."""
+    random = np.random.default_rng([seed, 5])
     fault = kind and Fault.drawn(kind, healthy_operations(method, bench_name), random)
+    return outcome_of(method, bench_name, seed, fault)
+
+
+def outcome_of(method, bench_name, seed, fault):
+    """`right`, `fault`, `wrong`, `passed`, or the name of the exception that ended the run."""
+    levels = part(method, seed)
     try:
         result, _ = run(method, bench_name, levels, seed, fault)
         verdict, _ = result.verdict, result.as_dict()
@@ -162,4 +195,6 @@ def outcome(method, bench_name, kind, seed):
         return type(error).__name__
     if verdict == "pass":
         return "passed"
-    return "right" if _is_right(result, method, bench_name, levels, seed) else "wrong"
+    is_early_step = fault and fault.kind == "gain step" and fault.start < _FINDING_OPERATIONS
+    is_right = _is_right(result, method, bench_name, levels, seed, is_early_step)
+    return "right" if is_right else "wrong"

@@ -38,6 +38,20 @@ def test_a_change_of_gain_that_covers_whole_tones_never_bends_a_response(start):
         assert tone["measured_db"] == pytest.approx(tone["theory_db"], abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("bench", "fault"),
+    [
+        ("reference", Fault("intermittent", 45, 1)),  # One of the tones that measure the coupling.
+        ("reference", Fault("gain step", 32, gain_db=2.2)),  # During the self-test.
+        ("reference", Fault("intermittent", 130, 8)),  # As H2 is read.
+        ("lab", Fault("clock", 118, clock_error=6e-6)),  # Too little for a witness to show.
+        ("lab", Fault("intermittent", 560, 40)),  # As the first scan passes the stray tone.
+    ],
+)
+def test_faults_that_no_witness_of_a_spectrum_sees(bench, fault):
+    assert faults.outcome_of("spectrum", bench, 20045, fault) in ("right", "fault")
+
+
 def test_a_change_of_gain_near_zero_volts_is_seen_by_the_meter():
     assert faults.outcome("meter", "lab", "gain dip", 1128) == "right"
 

@@ -19,6 +19,10 @@ def to_db(amplitude: Any) -> Any:
     return 20 * np.log10(np.maximum(np.abs(amplitude), 1e-20))
 
 
+def power_db(power: float) -> float:
+    return float(to_db(np.sqrt(power)))
+
+
 def from_db(level_db: Any) -> Any:
     return 10 ** (np.asarray(level_db, dtype=float) / 20)
 

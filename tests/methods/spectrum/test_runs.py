@@ -70,14 +70,14 @@ def test_a_spur_just_over_the_limit_does_not_pass_where_the_bench_is_noisy(spur_
     assert result.verdict == "fail" or (coupling_hz and result.verdict == "inconclusive")
 
 
-def test_traces_read_a_sideband_at_its_peak_and_allow_for_a_spur_that_the_coupling_hides():
+def test_traces_read_a_sideband_at_its_peak_and_a_spur_that_the_coupling_hides():
     spurs_dbc = {3e3: -45, TONE_HZ - 300: -52}
     part, simulate = Part(BOWED, TONE_HZ, seed=5, spurs_dbc=spurs_dbc), {"highpass_hz": 200e3}
     result, _ = run_shipped(part, simulate=simulate, limits={"sfdr_dbc": 55})
-    assert result.figures["worst_spur_hz"] == pytest.approx(TONE_HZ - 300, abs=3)
-    assert result.figures["sfdr_dbc"] == pytest.approx(52, abs=0.5)
-    # Too weak to follow up the attenuator, the larger spur may be the analyzer's.
-    assert 42 < result.checks[0].low < 45
+    listed = result.details["spectrum"]["spurs"]
+    for hz, dbc in spurs_dbc.items():
+        (spur,) = [spur for spur in listed if abs(spur["frequency_hz"] - hz) < 10]
+        assert spur["level_dbc"] == pytest.approx(dbc, abs=1.2)
     assert result.verdict == "fail"
 
 

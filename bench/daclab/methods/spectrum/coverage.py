@@ -24,6 +24,9 @@ _SLOPE_RBWS = 12
 _SURELY_THERE = 50.0
 # A peak that keeps only this share of its power in a narrower filter is no steady tone.
 _FADED = 0.1
+# A small tone makes spurs of its own up to this size. A search that allows only this share of a
+# larger one has missed it.
+_SMALL_TONES_SPURS_LSB, _UNSEEN = 3.0, 0.5
 
 
 class Coverage:
@@ -37,6 +40,7 @@ class Coverage:
         self._narrowest_hz = next(kept_hz, self.skirt_hz)
         read_mw = tone_mw(loads)[setup.attenuation_db]
         self.tone_mw = read_mw * float(self.coupling.loss(setup.fundamental_hz))
+        self._lsb_mw = self.tone_mw / setup.sine.amplitude**2
         self.tones_hz = [setup.fundamental_hz, setup.sample_rate_hz - setup.fundamental_hz]
         #: Peaks that have been read, whatever they proved to be.
         self._tried_hz = [line.frequency_hz for line in lines]
@@ -104,6 +108,12 @@ class Coverage:
         """For each cell, the largest spur that SFDR must allow for."""
         return cells.bound_mw * (~self.is_close(cells) | self.is_large(cells))
 
+    def unread(self, cells: Cells) -> Cells:
+        """Peaks that are surely there, and that the run had no time to read as lines."""
+        is_peak = cells.stands_out & (cells.over_noise > _SURELY_THERE)
+        is_new = ~(self.is_known(cells) | self.is_tried(cells) | self.is_close(cells))
+        return cells.only(is_peak & is_new)
+
     def unsteady(self, search: Scan, cells: Cells) -> Cells:
         """Peaks of the first scan that narrower filters did not find again.
 
@@ -122,3 +132,13 @@ class Coverage:
             for at_hz in peaks.middle_hz
         ]
         return peaks.only(np.array(left_mw) < _FADED * peaks.read_mw)
+
+    def contradicted(self, quiet: Scan, cells: Cells) -> Cells:
+        """Peaks under the small tone that the search did not show, as if the signal had dropped."""
+        peaks = self.unread(Cells.of(quiet, self.coupling))
+        peaks = peaks.only(peaks.read_mw > _SMALL_TONES_SPURS_LSB**2 * self._lsb_mw)
+        bounds_mw = [
+            cells.bound_mw[np.abs(cells.middle_hz - at_hz) < quiet.rbw_hz].max(initial=0)
+            for at_hz in peaks.middle_hz
+        ]
+        return peaks.only(np.array(bounds_mw) < _UNSEEN * peaks.read_mw)

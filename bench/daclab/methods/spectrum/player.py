@@ -10,9 +10,10 @@ from daclab.config.model import Config
 from daclab.methods.spectrum import coupling
 from daclab.methods.spectrum.coupling import Tones
 from daclab.methods.spectrum.lines import CLOCK, NARROWEST, SINE, tone_mw
-from daclab.methods.spectrum.places import clearance_hz, nyquist_hz, sines
+from daclab.methods.spectrum.places import clearance_hz, harmonics_hz, nyquist_hz, sines
 from daclab.methods.spectrum.planning import narrow_rbw_hz, widest_within
 from daclab.model.arrays import Floats, from_db, to_db
+from daclab.model.readings import of_kind
 from daclab.procedure import self_test
 from daclab.procedure.bench import Bench
 from daclab.procedure.guard import Guard, Noise, Pattern, Spoiled
@@ -31,6 +32,8 @@ _USUAL_LOWEST_HZ = (9e3, 100e3, 1e6)
 _MOST_BESIDE_HZ = 10e3
 # AC coupling takes nothing off above this.
 _COUPLED_HZ = 4e6
+# A line read this many bandwidths off loses half a decibel. The tone is found to the second figure.
+_CREEP_RBWS, _TRACKED_RBWS = 0.2, 0.05
 
 
 def is_refused(attempt: Callable[[], object]) -> bool:
@@ -186,7 +189,18 @@ class Player:
             bench.setup = replace(setup, attenuation_db=min(wanted_db, limits.max_attenuation_db))
             if not is_refused(lambda: bench.prepare(level_dbm)):
                 break
+
+    def confirm_level(self) -> None:
+        """The sine that found the tone is of another family, so no guard compares the two."""
         self.take(self.sine, lambda: None)
+        first, *_, last = (load.batches[-1] for load in of_kind(self.bench.loads, SINE))
+        amplitudes = from_db([*first.levels_dbm, *last.levels_dbm])
+        noise_mw = self._noise_mw_hz * first.rbw_hz * 10 ** (first.attenuation_db / 10)
+        # With less attenuation than it proved to need, the first may have been compressed.
+        is_comparable = first.attenuation_db >= last.attenuation_db
+        if is_comparable and not self.guard.alike(amplitudes, noise_mw):
+            change_db = last.levels_dbm[0] - first.levels_dbm[0]
+            raise Spoiled(f"the tone changed by {change_db:+.1f} dB. Check the cable")
 
     def read_coupling(self) -> None:
         """Read low tones, three times apart, beside the run's own."""
@@ -203,4 +217,46 @@ class Player:
             return
         pattern = self.pattern(coupling.KIND, [setup.cycles, *cycles], amplitude_lsb)
         at_hz: Floats = np.array(pattern.described.frequencies_hz)
-        self.take(pattern, lambda: bench.read_at(coupling.KIND, [1] * len(at_hz), at_hz))
+
+        def read() -> None:
+            first = from_db(bench.read_at(coupling.KIND, [1] * len(at_hz), at_hz))
+            self.guard.witness()
+            again = from_db(bench.read_at("search", [1] * len(at_hz), at_hz))
+            for tone_hz, pair in zip(at_hz, np.c_[first, again], strict=True):
+                if not (
+                    self.guard.alike(pair, 0) or self.guard.alike(pair, self._noise_at(tone_hz))
+                ):
+                    raise Spoiled(f"the tone at {format_hz(tone_hz)} did not read alike twice")
+
+        self.take(pattern, read)
+
+    def _noise_at(self, frequency_hz: float) -> float:
+        beside_hz = np.full(4, self.beside_hz(frequency_hz))
+        return float(np.mean(from_db(self.bench.read_at("search", [0] * 4, beside_hz)) ** 2))
+
+    def close(self) -> None:
+        """Find the tone again. Witnesses have too wide a filter to show a clock that creeps."""
+        bench, setup, ratio = self.bench, self.bench.setup, self.bench.clock_ratio
+        if not bench.effort.spare_readings:
+            return
+        narrow_hz, tone_hz = self.narrow_rbw_hz, setup.fundamental_hz
+        highest_hz = min(max(harmonics_hz(setup).max(), tone_hz), self.highest_hz)
+        allowed_hz = narrow_hz * max(_CREEP_RBWS * tone_hz / highest_hz, _TRACKED_RBWS)
+        noise_mw = self._noise_mw_hz * narrow_hz * 10 ** (setup.attenuation_db / 10)
+        allowed_hz += narrow_hz * np.sqrt(noise_mw / max(tone_mw(bench.loads).values()))
+
+        def read() -> None:
+            bench.setup = replace(setup, rbw_hz=narrow_hz)
+            try:
+                track(bench, tone_hz, 4 * narrow_hz, noise_mw)
+                moved_hz = abs(bench.clock_ratio / ratio - 1) * tone_hz
+            finally:
+                bench.setup = setup
+                bench.set_clock(ratio)
+            if moved_hz > allowed_hz:
+                raise Spoiled(
+                    f"the tone moved by {format_hz(moved_hz)} during the run. Lock the two "
+                    "instruments to one reference, or set a wider analyzer.rbw_hz"
+                )
+
+        self.take(self.sine, read)

@@ -36,8 +36,9 @@ class _Run:
         self.time_s = max_time_s(config, bench.instruments, bench.setup)
         self.scanner = Scanner(self.player)
         self.end_s = (1 - (_TRACED_MARGIN if self.scanner.traces else _MARGIN)) * self.time_s
-        # Without traces, the search needs all the time that can be spared.
         tone_hz = np.array([bench.setup.fundamental_hz])
+        self.end_s -= 4 * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)  # For `close`.
+        # Without traces, the search needs all the time that can be spared.
         narrow_s = bench.setup.harmonics * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)
         self.is_hurried = narrow_s > self.time_s * (0.05 if self.scanner.traces else 0.012)
         self._reserve_s = (20 if self.scanner.traces else 250) * bench.reading_time_s(tone_hz)
@@ -162,6 +163,7 @@ def spectrum_steps(bench: Bench, config: Config) -> Iterator[Step]:
     if bench.effort.spare_loads:
         yield "test each bit of the data path", run.player.test_data_path
     yield "fit the attenuation to the tone", run.player.fit_attenuation
+    yield "read the tone again", run.player.confirm_level
     if run.searches:
         yield "scan about the tone", scan_near_tone
 
@@ -171,6 +173,7 @@ def measure_spectrum(bench: Bench, config: Config) -> None:
     run.player.find_tone()
     run.player.test_data_path()
     run.player.fit_attenuation()
+    run.player.confirm_level()
     run.player.read_coupling()
     run.read_own_spurs()
     run.read_two_tones()
@@ -181,3 +184,4 @@ def measure_spectrum(bench: Bench, config: Config) -> None:
     run.study.settle(run.end_s)
     if run.products:
         run.products.settle(run.end_s)
+    run.player.close()

@@ -128,8 +128,11 @@ class Cells:
         new = Cells.of(scan, coupling, int(self.scan.max()) + 1)
         # A scan may pass over a stretch that a narrower filter has searched already.
         new = new.only(~self.only(covered & (self.rbw_hz < scan.rbw_hz))._cover(new))
+        return old + new
+
+    def __add__(self, others: Cells) -> Cells:
         names = [each.name for each in fields(self)]
-        return Cells(*(np.concatenate([getattr(old, name), getattr(new, name)]) for name in names))
+        return Cells(*(np.r_[getattr(self, name), getattr(others, name)] for name in names))
 
     def _cover(self, others: Cells) -> Mask:
         """Which of the others lie wholly within these cells."""

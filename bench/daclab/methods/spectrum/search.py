@@ -149,7 +149,7 @@ class Searcher:
         if not self._player.lowest_hz < at_hz + offset_hz < self._player.highest_hz:
             offset_hz = -offset_hz
         # A stray tone need not be steady enough for a narrower filter.
-        return Place(at_hz, at_hz + offset_hz, rbw_hz, rbw_hz)
+        return Place(at_hz, at_hz + offset_hz, rbw_hz, rbw_hz, is_steady=False)
 
     def _next_scan(self) -> _Wanted | None:
         """The most useful scan, if there is one and time for it."""

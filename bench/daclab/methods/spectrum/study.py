@@ -9,7 +9,9 @@ import numpy as np
 
 from daclab.methods.spectrum.lines import BESIDE, ON, SINE, Line, read_lines, steps_attenuator
 from daclab.methods.spectrum.player import Player
-from daclab.procedure.guard import STEP_DB, Pattern
+from daclab.model.arrays import from_db, to_db
+from daclab.procedure.guard import STEP_DB, Pattern, Spoiled
+from daclab.units import format_hz
 
 # Ratios of power. A line this far over the noise is worth reading at the next attenuation, and
 # one this far over it needs no narrow filter.
@@ -19,6 +21,8 @@ _SETTLED = 10 ** (0.9 / 10)
 # A line that can be no more than this share of the largest does not matter to SFDR.
 _MINOR = 0.5
 _MOST_ROUNDS = 6
+# Two readings of a line, through different filters, may be this ratio and so much noise apart.
+_ALIKE, _NOISE_AMPLITUDES = 1.15, 6
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Place:
     #: The filters for it when it is strong, and when it is weak.
     quick_rbw_hz: float
     narrow_rbw_hz: float
+    #: A stray tone may wander, but one of the pattern's own lines reads the same each time.
+    is_steady: bool = True
 
 
 @dataclass(frozen=True, order=True)
@@ -140,7 +146,7 @@ class Study:
         bench, tone_hz = self._bench, np.array([self._pattern.tone_hz])
         reading_s = sum(bench.reading_time_s(tone_hz, visit.rbw_hz) for visit in visits)
         loading_s = bench.load_time_s(len(self._pattern.codes))
-        return reading_s + (len(visits) + 8) * bench.reading_time_s(tone_hz) + loading_s
+        return reading_s + (2 * len(visits) + 9) * bench.reading_time_s(tone_hz) + loading_s
 
     def _visit(self, visits: list[_Visit]) -> None:
         self._player.take(self._pattern, partial(self._read, visits), self._find)
@@ -160,17 +166,47 @@ class Study:
                 bench.read_at("pair", [1, 2], tones_hz, extra_db)
             elif extra_db:
                 self._player.guard.witness(extra_db)
+            read_dbm: dict[int, float] = {}
             for rbw_hz, alike in groupby(due, lambda visit: visit.rbw_hz):
                 numbers = [visit.number for visit in alike]
                 at_hz = np.array([self._places[number].frequency_hz for number in numbers])
-                bench.read_at(ON, numbers, at_hz, extra_db, rbw_hz)
-            distinct = sorted({visit.number for visit in due})
-            # Few lines have no others to show what the noise usually is.
-            repeats = (2 if len(distinct) > 4 else 4) if bench.effort.spare_readings else 1
-            for rbw_hz in sorted({self._places[number].quick_rbw_hz for number in distinct}):
-                numbers = [n for n in distinct if self._places[n].quick_rbw_hz == rbw_hz] * repeats
-                at_hz = np.array([self._places[number].beside_hz for number in numbers])
-                bench.read_at(BESIDE, numbers, at_hz, extra_db, rbw_hz)
+                levels_dbm = bench.read_at(ON, numbers, at_hz, extra_db, rbw_hz)
+                read_dbm |= dict(zip(numbers, levels_dbm.tolist(), strict=True))
+            noise_mw = self._read_beside(sorted(read_dbm), extra_db)
+            self._confirm(read_dbm, noise_mw, extra_db)
+
+    def _read_beside(self, distinct: list[int], extra_db: float) -> dict[int, float]:
+        """Returns the noise at each line, through its quick filter."""
+        bench = self._bench
+        noise_mw: dict[int, float] = {}
+        # Few lines have no others to show what the noise usually is.
+        repeats = (2 if len(distinct) > 4 else 4) if bench.effort.spare_readings else 1
+        for rbw_hz in sorted({self._places[number].quick_rbw_hz for number in distinct}):
+            numbers = [n for n in distinct if self._places[n].quick_rbw_hz == rbw_hz]
+            at_hz = np.array([self._places[number].beside_hz for number in numbers] * repeats)
+            levels_dbm = bench.read_at(BESIDE, numbers * repeats, at_hz, extra_db, rbw_hz)
+            means_mw = (from_db(levels_dbm) ** 2).reshape(repeats, -1).mean(axis=0)
+            noise_mw |= dict(zip(numbers, np.maximum(means_mw, np.median(means_mw)), strict=True))
+        return noise_mw
+
+    def _confirm(
+        self, read_dbm: dict[int, float], noise_mw: dict[int, float], extra_db: float
+    ) -> None:
+        """Read the lines again after a witness, since a brief fault could have hidden one."""
+        bench = self._bench
+        numbers = [number for number in read_dbm if self._places[number].is_steady]
+        if not (numbers and bench.effort.spare_readings):
+            return
+        self._player.guard.witness(extra_db)
+        at_hz = np.array([self._places[number].frequency_hz for number in numbers])
+        again_dbm = bench.read_at("search", numbers, at_hz, extra_db)
+        for number, line_hz, level_dbm in zip(numbers, at_hz, again_dbm, strict=True):
+            low, high = sorted(from_db([read_dbm[number], level_dbm]))
+            if high > _ALIKE * low + _NOISE_AMPLITUDES * np.sqrt(noise_mw[number]):
+                raise Spoiled(
+                    f"the line at {format_hz(line_hz)} read from {to_db(low):.1f} to "
+                    f"{to_db(high):.1f} dBm"
+                )
 
 
 def _is_settled(line: Line) -> bool:
