@@ -118,6 +118,15 @@ def test_magnitude_reads_the_dac_and_not_the_analyzer(coupling_hz):
     assert result.figures["inl_peak_lsb"] == pytest.approx(5, abs=2.5)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_magnitude_does_not_fail_a_part_for_an_entry_analyzers_third_harmonic(seed):
+    result = OrdinaryBench(curves.bowed(14, 1), seed, "entry").run(
+        "magnitude", limits={"harmonics_dbc": {3: -80}}
+    )
+    # The analyzer's own reads -62 dBc, and sinks into the noise with 10 dB more attenuation.
+    assert result.harmonics[2].measured_dbc < -66 and result.verdict == "inconclusive"
+
+
 def test_check_finds_the_level_behind_heavy_coupling():
     bench = OrdinaryBench(part(12), 8, "lab", coupling_hz=200e3)
     config = {"dut": {"bits": 12, "level_dbm": 4}, "source": {"sample_rate_hz": 100e6}}

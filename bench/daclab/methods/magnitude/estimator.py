@@ -23,6 +23,8 @@ from daclab.units import format_hz
 
 # What is left of the analyzer's product earns a warning above this share of the largest harmonic.
 _TOLERATED_SHARE = 0.1
+# Noise alone reads up to this many times its own amplitude at one harmonic or another.
+_SURELY_THERE = 2.5
 
 
 def analyzer_product_lsb(setup: Setup, number: int, levels: dict[float, PlainLevel]) -> float:
@@ -66,9 +68,12 @@ def estimate_magnitude(setup: Setup, loads: list[Load]) -> Estimate:
         sigma = np.linalg.norm([sigma, level * relative, missed_lsb]) + left_lsb / Z95
         if number <= 3 and not left_lsb:
             # A product too small to move the reading surely may still be as large as that doubt.
-            sigma = max(sigma, *(each.sigma for each in levels[number].values()))
+            reads = levels[number].values()
+            sigma = max(sigma, *(np.hypot(r.sigma, (r.level - level) / Z95) for r in reads))
         if setup.receiver_dbc is not None and number <= 3 and len(levels[number]) == 1:
             sigma += amplitude * float(from_db(setup.receiver_dbc)) / Z95
+        if level < _SURELY_THERE * noise:
+            sigma = max(sigma, level / Z95)
         harmonic = bounded_harmonic(number, *np.array([level, sigma, noise]) / amplitude)
         product_lsb = analyzer_product_lsb(setup, number, levels[number])
         harmonics.append(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daclab.methods.harmonics.levels import analyzer_share, plain_levels
+from daclab.methods.harmonics.levels import analyzer_share, plain_levels, shift_lsb
 from daclab.methods.harmonics.rig import MAIN, Rig
 from daclab.methods.magnitude.estimator import analyzer_product_lsb
 from daclab.model.readings import Setup
@@ -23,6 +23,7 @@ _WEAK = 3
 _PATH_POINTS = 6
 # Readings of a harmonic that had to be attenuated, since that raises its noise.
 _ATTENUATED_REPEATS = 12
+_CLEAR_SIGMAS = 8
 
 
 def magnitude_work(setup: Setup, effort: Effort) -> Work:
@@ -58,11 +59,24 @@ def _under(rig: Rig, ratio: float) -> list[int]:
     return [number for number, at in levels.items() if at[0.0].level < ratio * at[0.0].noise]
 
 
+def _settle_doubtful(rig: Rig, numbers: list[int], rbw_hz: float) -> None:
+    """Repeat those that were clear, but are now too near the noise to show that they moved."""
+    levels, doubtful = plain_levels(rig.calibration(), rig.bench.loads[-1]), []
+    for number in numbers:
+        plain, stepped = levels[number][0.0], levels[number][STEP_DB]
+        is_unclear = _WEAK * plain.noise < plain.level < _CLEAR_SIGMAS * stepped.sigma
+        if is_unclear and not shift_lsb(plain, stepped):
+            doubtful.append(number)
+    rig.bench.read(doubtful, _ATTENUATED_REPEATS, extra_db=STEP_DB, rbw_hz=rbw_hz)
+
+
 def _step_attenuator(rig: Rig, numbers: list[int], rbw_hz: float) -> None:
     """Read these 10 dB down, then those that moved where product and noise together are least."""
     bench = rig.bench
     rig.guard.witness(STEP_DB, rbw_hz)
     rig.read_passes({STEP_DB: rig.passes_of(numbers)}, rbw_hz)
+    if bench.effort.spare_readings:
+        _settle_doubtful(rig, numbers, rbw_hz)
     calibration = rig.calibration()
     levels = plain_levels(calibration, bench.loads[-1])
     offered_db = [n * STEP_DB for n in (1, 2, 3, 4) if bench.can_attenuate(n * STEP_DB)]
