@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import daclab
+from daclab.methods.per_code.estimator import _beyond_the_harmonics
 from daclab_drivers import InstrumentError
 from trials import curves
 from trials.model_bench import ModelBench
@@ -64,6 +67,22 @@ def test_the_faulty_elements_are_named():
     assert hinted.details["structure"]["unary_bits"] == 6
 
 
+def test_a_rail_shorter_than_a_reference_span_is_toggled_step_by_step():
+    levels = curves.bowed(14, 1)
+    levels[:4] += 0.97 * (levels[4] - levels[:4])
+    bench = ModelBench(curves.normalised(levels), 1, noise_dbc=-120)
+    result = bench.run("per-code", measure={"harmonics": 15})
+    assert result.dnl_lsb[1:9] == pytest.approx([-0.97] * 4 + [0] * 4, abs=0.05)
+
+
+def test_no_limit_on_dnl_passes_where_the_scan_would_miss_a_bad_step():
+    bench = ModelBench(curves.bowed(10, 1), 1, noise_dbc=-85)
+    result = bench.run("per-code", measure={"harmonics": 15}, limits={"dnl_lsb": 10})
+    window_steps = 64
+    least_lsb = result.details["structure"]["smallest_defect_lsb_codes"] / (window_steps / 2)
+    assert result.checks[0].high > least_lsb > 0.3
+
+
 def test_forty_codes_on_the_rail():
     result, inl = measure(curves.railed(10, np.random.default_rng(0), 40))
     assert curves.rms_error(result.inl_lsb, inl) < 0.3
@@ -77,6 +96,18 @@ def test_a_curve_outside_the_model_is_covered_or_flagged(shape, bits):
     flagged = "model-misfit" in [warning.code for warning in result.warnings]
     assert flagged or curves.coverage(result, inl) >= 0.9
     assert result.verdict != "pass" or np.abs(np.diff(inl)).max() < 0.9
+
+
+@pytest.mark.parametrize(("active_share", "least", "most"), [(0.05, 0, 0), (0.9, 2, 4.1)])
+def test_a_ripple_taken_for_local_features_goes_on_above_the_harmonics(active_share, least, most):
+    level_lsb, variances = 0.02, 0.1 * (np.arange(256) < 256 * active_share)
+    fit = SimpleNamespace(
+        model=SimpleNamespace(scanned=True),
+        variance_of=lambda name: variances,
+        harmonics_of=lambda *names: np.full(128, level_lsb * ("local" in names)),
+    )
+    top_octave = 64 * level_lsb**2 / 2
+    assert least <= _beyond_the_harmonics(fit) / top_octave <= most
 
 
 def test_a_generator_that_rescales_codes_is_named():

@@ -102,6 +102,28 @@ def test_a_perfect_dac_gives_bounds_and_passes_nothing_that_a_missed_spur_could_
     assert verdicts(result) == {"sfdr_dbc": "inconclusive", "imd3_dbc": "pass"}
 
 
+@pytest.mark.parametrize(
+    ("low_hz", "high_hz"), [(1e3, 2e3), (2 * TONE_HZ - 1, 2 * TONE_HZ + 1), (19.7e6, 20.3e6)]
+)
+def test_a_dropout_between_witnesses_hides_nothing(low_hz, high_hz):
+    """It covers the lowest tone that measures the coupling, H2, or a stray tone in the scan."""
+    part = Part(curves.bowed(12, 8), TONE_HZ, dynamics=None, spurs_dbc={20e6: -42})
+    bench, calls = model_bench(part, coupling_hz=0), iter([True])
+    read = bench.measure
+
+    def measure(frequencies_hz):
+        is_lost = (low_hz < frequencies_hz) & (frequencies_hz < high_hz)
+        is_lost &= len(frequencies_hz) > 2 and is_lost.any() and next(calls, False)
+        return np.where(is_lost, -130, read(frequencies_hz))
+
+    bench.measure = measure
+    result, _ = run_own(part, bench, measure={"max_time_s": 75}, limits={"sfdr_dbc": 45})
+    assert next(calls, None) is None and result.verdict != "pass"
+    assert result.details["spectrum"]["coupling_loss_db"] < 0.1
+    assert result.harmonics[1].measured_dbc == pytest.approx(20 * np.log10(8 / 4095), abs=1)
+    assert result.details["spoiled_loads"] or result.checks[0].low < 42.5
+
+
 def test_a_spur_that_wanders_still_counts():
     part, random = Part(BOWED, TONE_HZ), np.random.default_rng(0)
     bench = model_bench(part)

@@ -30,6 +30,8 @@ _TOLERATED_LSB = 0.05
 _FEATURE_LSB = 0.06, 0.3
 # A scan bounds what it could not resolve, so a small feature only widens the band.
 _SCANNED_FEATURE_LSB = 1.0
+# Local features over this share of the range are no longer local.
+_WIDESPREAD = 0.15
 _MISFIT_WIDENING = 2.0
 # With no scan to measure what the fit leaves out, this factor keeps single runs inside the band.
 _UNSCANNED_WIDENING = 1.6
@@ -130,6 +132,18 @@ def _fit_variances(fit: Fit, inl_lsb: Floats, architecture: Architecture) -> tup
     return inl_variance, dnl_variance
 
 
+def _beyond_the_harmonics(fit: Fit) -> float:
+    """The variance that the flexible part has above the top harmonic, going by its last octaves."""
+    # A scan settles a few local features, but not a ripple that the fit has taken for many.
+    is_settled = fit.model.scanned and np.mean(fit.variance_of("local") > 1e-4) < _WIDESPREAD
+    squares = fit.harmonics_of("slope", *["local"] * (not is_settled)) ** 2 / 2
+    count = len(squares)
+    top, below = squares[count // 2 :].sum(), squares[count // 4 : count // 2].sum()
+    # A random walk halves with each octave. A fine ripple does not fall at all.
+    ratio = np.clip(top / (below + 1e-30), 0.5, 0.8)
+    return float(top * ratio / (1 - ratio))
+
+
 def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]:
     """What steps with no element of their own add, being as irregular as the toggled ones."""
     steps, bits = np.arange(len(toggled)), fit.model.bits
@@ -144,9 +158,7 @@ def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]
     # Between the points that harmonics pin down, irregular steps add up as a random walk.
     stretches = region_of(steps, bits, len(fit.model.signed.coefficients_lsb))
     walk = np.bincount(stretches, fit.variance_of("step")[0] * ~toggled)[stretches] / 6
-    # What the flexible part still holds in the top octave of harmonics goes on above them.
-    flexible = fit.harmonics_of("slope", *["local"] * (not fit.model.scanned))
-    beyond = np.sum(flexible[len(flexible) // 2 :] ** 2) / 2 * np.mean(~toggled)
+    beyond = _beyond_the_harmonics(fit) * np.mean(~toggled)
     inl_variance = np.r_[0, (walk + beyond + 1.5 * code_variance + step_variance)[1:], 0]
     # A DNL limit holds for the worst of all these steps, which lies several sigma out.
     worst = max(2 * np.log(max((~toggled).sum(), 1)) / Z95**2, 1)
@@ -234,6 +246,8 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
 
     inferred, scanned_lsb = int((~toggled).sum()), scan.code_sigma_lsb if scan else 0.0
     doubt.inl_variance[1:-1] += scanned_lsb**2 * ~toggled[1:]
+    if scan:
+        doubt.dnl_variance[1:] += (scan.smallest_step_lsb / Z95) ** 2 * ~toggled
     half_lsb, margin_lsb = Z95 * doubt.widening * np.sqrt([doubt.inl_variance, doubt.dnl_variance])
     worst_sigmas = max(np.sqrt(2 * np.log(max(inferred, 1))) - Z95, 0)
     curve = Curve(

@@ -30,6 +30,8 @@ _FEW_STEPS = 255
 _HELD_OUT = 24
 _LOW_BIT_TOGGLES = 16
 _ROUNDS = 3
+# A local feature counts from this size.
+_LOCAL_LSB = 0.05
 _WINDOWS, _LEAST_WINDOW_STEPS = 64, 64
 # A window that reads wrongly is cut in so many parts, until it has few enough steps to toggle.
 _PARTS, _TOGGLED_STEPS = 4, 8
@@ -76,9 +78,13 @@ def _candidates(toggler: Toggler, random: np.random.Generator) -> Ints:
         random.choice(np.flatnonzero(orders == order), 48) for order in range(bits - TOP_BITS)
     ]
     family, part = next(fit.parts("local"))
-    active = np.unique(family.groups[fit.variances[part] > 0.05**2])
+    active = np.unique(family.groups[fit.variances[part] > _LOCAL_LSB**2])
     inside = np.flatnonzero(np.isin(region_of(np.arange(len(orders)), bits), active))
     pools.append(random.choice(inside, min(len(inside), 400), replace=False))
+    # A reference span that read oddly holds an odd step, and only toggles can say which.
+    family, part = next(fit.parts("local step"))
+    odd = family.shapes.indices[fit.variances[part] > _LOCAL_LSB**2]
+    pools.append(random.choice(odd, min(len(odd), 100), replace=False))
     return toggler.untoggled(np.unique(np.concatenate(pools)))
 
 

@@ -81,6 +81,11 @@ class Scan:
         threshold_lsb = (_SIGMAS + 2) * np.hypot(self._noise_lsb, self._rough_lsb)
         return float(threshold_lsb * np.pi * self._steps / 2)
 
+    @property
+    def smallest_step_lsb(self) -> float:
+        """A single bad step raises the rest of its window, which is half of it as a rule."""
+        return self.smallest_defect_lsb_codes / (self._steps / 2)
+
     def height_lsb(self, misses: Misses) -> float:
         """The most that a code in this window may be off, or 0 if it reads as predicted."""
         steps = misses.window.steps

@@ -67,7 +67,8 @@ def _signed_step(alone: Reading, signed: float, signed_variance: float) -> tuple
     """Mean and variance. Near zero both signs stay plausible, and the mixture's spread says so."""
     size_lsb = np.sqrt(max(alone.level**2 - alone.noise / 2, 0))
     guesses, total = np.array([size_lsb, -size_lsb]), alone.variance + signed_variance
-    log_weights = -((guesses - signed) ** 2) / (2 * total)
+    # The variance comes from few readings, so its tails are taken to be longer than it says.
+    log_weights = -((guesses - signed) ** 2) / (4 * total)
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     means = (guesses * signed_variance + signed * alone.variance) / total
