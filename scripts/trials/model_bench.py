@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import daclab
-from daclab_drivers import Analyzer, Source
+from trials.plain_drivers import PlainAnalyzer, PlainSource
 
 BENCHES = {
     "reference": {},
@@ -40,7 +40,7 @@ class ModelBench:
         self.random = np.random.default_rng([self.seed, 99])
         self.own_phases = np.exp(2j * np.pi * self.random.random(8))
         self.bits = len(self.levels_lsb).bit_length() - 1
-        self.source, self.analyzer = _ModelSource(self), _ModelAnalyzer(self)
+        self.source, self.analyzer = PlainSource(self), PlainAnalyzer(self)
 
     def run(self, method="signed", out=None, **sections):
         config = {
@@ -92,25 +92,3 @@ class ModelBench:
         noise = self.random.normal(size=(len(line), 2)) @ [1, 1j] / np.sqrt(2)
         volts += noise * 10 ** ((self.noise_dbc + extra_db) / 20)
         return 20 * np.log10(np.abs(volts)) + self.random.normal(0, self.scatter_db, len(line))
-
-
-class _ModelSource(Source):
-    def __init__(self, bench):
-        self.bench = bench
-
-    def play(self, codes, sample_rate_hz):
-        self.bench.play(codes, sample_rate_hz)
-
-    def stop(self):
-        self.bench.output_on = False
-
-
-class _ModelAnalyzer(Analyzer):
-    def __init__(self, bench):
-        self.bench = bench
-
-    def measure(self, frequencies_hz):
-        return self.bench.measure(frequencies_hz)
-
-    def set_attenuation(self, attenuation_db):
-        self.bench.attenuation_db = attenuation_db

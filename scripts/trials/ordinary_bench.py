@@ -11,6 +11,7 @@ import numpy as np
 import daclab
 from daclab_drivers import Analyzer, AnalyzerLimits, OverloadError, Source
 from trials.ordinary_signal import Signal, SignalPath, milliwatts, peak_volts
+from trials.plain_drivers import PlainAnalyzer, PlainSource
 
 DAC_NOISE_DBM_HZ = -152.0
 SCALE_ERROR_DB = 0.08
@@ -126,7 +127,7 @@ class OrdinaryBench:
         shape = np.sin(2 * np.pi * ripples).sum(axis=1)
         self._scale_db = SCALE_ERROR_DB * shape / np.abs(shape).max()
         self._drift_db = self._drifted_s = 0.0
-        self.source, self.analyzer = _PlainSource(self), _PlainAnalyzer(self)
+        self.source, self.analyzer = PlainSource(self), _TunableAnalyzer(self)
         if self.declares:
             rbws_hz = [step * 10.0**decade for decade in range(7) for step in (1, 3)]
             self.analyzer.limits = AnalyzerLimits(
@@ -231,25 +232,8 @@ class OrdinaryBench:
         return density_mw
 
 
-class _PlainSource(Source):
-    def __init__(self, bench):
-        self.bench = bench
-
-    def play(self, codes, sample_rate_hz):
-        self.bench.play(codes, sample_rate_hz)
-
-    def stop(self):
-        self.bench.output_on = False
-
-
-class _PlainAnalyzer(Analyzer):
+class _TunableAnalyzer(PlainAnalyzer):
     """Like the instrument, it takes the nearest setting that it has, and says nothing."""
-
-    def __init__(self, bench):
-        self.bench = bench
-
-    def measure(self, frequencies_hz):
-        return self.bench.measure(frequencies_hz)
 
     def set_attenuation(self, attenuation_db):
         most_db = self.bench.figures.most_attenuation_db
