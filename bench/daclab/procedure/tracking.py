@@ -38,17 +38,18 @@ def track(bench: Bench, tone_hz: float, within_hz: float, noise_mw: float) -> No
     if offers(bench.analyzer, "find_tone"):
         offset_hz = bench.find_tone(tone_hz, within_hz) - tone_hz
     elif bench.effort.spare_readings:
-        offset_hz = float(np.clip(_offset_hz(bench, tone_hz, noise_mw), -within_hz, within_hz))
+        offset_hz = peak_offset_hz(bench, tone_hz, noise_mw, bench.setup.rbw_hz)
+        offset_hz = float(np.clip(offset_hz, -within_hz, within_hz))
     else:
         offset_hz = 0.0
     bench.set_clock(bench.clock_ratio * (1 + offset_hz / tone_hz))
 
 
-def _offset_hz(bench: Bench, tone_hz: float, noise_mw: float) -> float:
+def peak_offset_hz(bench: Bench, tone_hz: float, noise_mw: float, rbw_hz: float) -> float:
     """Find a peak with plain readings: a Gaussian filter draws a parabola in decibels."""
-    step_hz = bench.setup.rbw_hz / 2
+    step_hz = rbw_hz / 2
     frequencies_hz = tone_hz + step_hz * np.array([-1.0, 0.0, 1.0])
-    below, middle, above = bench.read_at("search", [1] * 3, frequencies_hz)
+    below, middle, above = bench.read_at("search", [1] * 3, frequencies_hz, rbw_hz=rbw_hz)
     bend = 2 * middle - below - above
     noise_db = 5 * np.sqrt(noise_mw) / from_db(max(below, above)) / NEPER_PER_DB
     # Equal sides mean no offset. The filter that was asked for bends by 6 dB.

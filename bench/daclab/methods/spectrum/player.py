@@ -20,7 +20,7 @@ from daclab.procedure.guard import Guard, Noise, Pattern, Spoiled
 from daclab.procedure.instruments import offers
 from daclab.procedure.plan import MIXER_DBM, attenuation_for
 from daclab.procedure.small_patterns import least_attenuation_db
-from daclab.procedure.tracking import track
+from daclab.procedure.tracking import peak_offset_hz, track
 from daclab.units import format_hz
 from daclab_drivers import InstrumentError, SettingError
 
@@ -236,7 +236,7 @@ class Player:
 
     def close(self) -> None:
         """Find the tone again. Witnesses have too wide a filter to show a clock that creeps."""
-        bench, setup, ratio = self.bench, self.bench.setup, self.bench.clock_ratio
+        bench, setup = self.bench, self.bench.setup
         if not bench.effort.spare_readings:
             return
         narrow_hz, tone_hz = self.narrow_rbw_hz, setup.fundamental_hz
@@ -246,13 +246,7 @@ class Player:
         allowed_hz += narrow_hz * np.sqrt(noise_mw / max(tone_mw(bench.loads).values()))
 
         def read() -> None:
-            bench.setup = replace(setup, rbw_hz=narrow_hz)
-            try:
-                track(bench, tone_hz, 4 * narrow_hz, noise_mw)
-                moved_hz = abs(bench.clock_ratio / ratio - 1) * tone_hz
-            finally:
-                bench.setup = setup
-                bench.set_clock(ratio)
+            moved_hz = abs(peak_offset_hz(bench, tone_hz, noise_mw, narrow_hz))
             if moved_hz > allowed_hz:
                 raise Spoiled(
                     f"the tone moved by {format_hz(moved_hz)} during the run. Lock the two "

@@ -23,6 +23,8 @@ _MINOR = 0.5
 _MOST_ROUNDS = 6
 # Two readings of a line, through different filters, may be this ratio and so much noise apart.
 _ALIKE, _NOISE_AMPLITUDES = 1.15, 6
+# Above so many times the tone's frequency, the clock is known too roughly for them to agree.
+_TRACKED_TONES = 32
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,9 @@ class Study:
     ) -> None:
         """Read the lines again after a witness, since a brief fault could have hidden one."""
         bench = self._bench
-        numbers = [number for number in read_dbm if self._places[number].is_steady]
+        top_hz = _TRACKED_TONES * bench.setup.fundamental_hz
+        places = {number: self._places[number] for number in read_dbm}
+        numbers = [n for n, at in places.items() if at.is_steady and at.frequency_hz <= top_hz]
         if not (numbers and bench.effort.spare_readings):
             return
         self._player.guard.witness(extra_db)
