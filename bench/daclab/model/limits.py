@@ -22,6 +22,7 @@ from daclab.model.linearity import (
     peak_range,
 )
 from daclab.model.quantities import QUANTITIES, Quantity
+from daclab.units import format_hz
 
 #: Marks a stored run that judged `inl_lsb` before that meant every code. It keeps its verdict.
 SMOOTH_ONLY = Notice(
@@ -167,13 +168,17 @@ def _of_harmonics(estimate: Estimate) -> dict[str, Quantity]:
     if not ranges:
         return {}
     columns = [list(column) for column in zip(*ranges.values(), strict=True)]
-    scope = f"over harmonics up to {max(ranges)}"
+    # They hold the DAC's dynamic part too, and the run may have chosen the frequency.
+    tone = (
+        f"with the tone at {format_hz(estimate.carrier.frequency_hz)}" if estimate.carrier else ""
+    )
+    scope = f"over harmonics up to {max(ranges)} {tone}".strip()
     worst, least, most = map(max, columns)
     total, low, high = map(total_dbc, columns)
     return {
         "sfdr_dbc": Quantity(-worst, -most, -least, scope),
         "thd_dbc": Quantity(total, low, high, scope),
-        **{f"h{number}_dbc": Quantity(*levels) for number, levels in ranges.items()},
+        **{f"h{number}_dbc": Quantity(*levels, tone) for number, levels in ranges.items()},
     }
 
 
