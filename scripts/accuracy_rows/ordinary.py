@@ -78,3 +78,12 @@ def rows(table):
         table.row(
             f"signed, {name}: codes inside the band", routes, mean_coverage, 0.9, np.inf, ".1%"
         )
+    # Here a part's bow is often smaller than H2 and H3 can show.
+    routes = joined(
+        *(
+            run(bits, SEEDS // 5, {"bench": bench, "method": "per-code"})
+            for bench, bits in (("lab", 16), ("entry", 14))
+        )
+    )
+    name = "per-code, 16 bits on lab and 14 on entry: codes inside the band"
+    table.row(name, routes, mean_coverage, 0.9, np.inf, ".1%")
