@@ -159,7 +159,7 @@ def test_bounds_and_levels_read_plainly_among_the_limits():
     sfdr, level = limits_table(Result(found, {"name": "a", "config": config})).rows
     assert sfdr == (
         ["pass", "SFDR, harmonics only", "≥ 86.79 dBc", "≥ 80 dBc"],
-        "over harmonics up to 2",
+        "over harmonics up to 2 with the tone at 1 MHz",
         None,
     )
     assert level.cells == ["pass", "Full-scale level", "3.90 dBm", "4 ± 1.5 dBm"]

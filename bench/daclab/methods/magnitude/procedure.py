@@ -23,6 +23,7 @@ _WEAK = 3
 _PATH_POINTS = 6
 # Readings of a harmonic that had to be attenuated, since that raises its noise.
 _ATTENUATED_REPEATS = 12
+# Under so many sigmas of an attenuated reading, a harmonic could halve without surely moving.
 _CLEAR_SIGMAS = 8
 
 

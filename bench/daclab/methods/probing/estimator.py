@@ -9,7 +9,7 @@ from daclab.methods.harmonics.levels import UNCHECKED_ANALYZER, UNSTEADY, locate
 from daclab.methods.probing.static import Static, extrapolate
 from daclab.methods.probing.station import StationFit, fit_station
 from daclab.model.arrays import Z95, Floats, from_db, to_db
-from daclab.model.chebyshev import sum_of_shapes
+from daclab.model.chebyshev import evaluate, sum_of_shapes
 from daclab.model.curve import Curve, signed_curve
 from daclab.model.estimate import Harmonic, Notice, contradiction, name_harmonics
 from daclab.model.pattern import Sine
@@ -30,6 +30,7 @@ _CORRELATION = 0.6
 _SHARED_ROUGHNESS = 0.15
 # No curve of 8 bits or more, however rough, leaves this share of a load's probes unexplained.
 _MOST_UNEXPLAINED = 0.6
+_NODES = 256
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,26 @@ class SignedHarmonics:
     def calibration(self) -> Calibration:
         return self.fits[0].calibration
 
-    def smooth_curve(self, sine: Sine) -> Curve:
+    @property
+    def band_lsb(self) -> float:
+        """The median width of the smooth curve's band, from a coarse copy of it."""
+        levels = evaluate(self.coefficients_lsb, _NODES)
+        scaled_lsb = self._scale_sigma * (levels - np.linspace(levels[0], levels[-1], _NODES))
+        variances = sum_of_shapes(self.sigmas_lsb**2, _NODES, 2) + scaled_lsb**2
+        return float(2 * Z95 * np.sqrt(np.median(variances)))
+
+    @property
+    def _scale_sigma(self) -> float:
         """Harmonics are fitted one by one, but an error of scale moves them all together."""
-        scale_sigma = np.hypot(SCALE_ERROR, _SHARED_ROUGHNESS * self.fits[0].roughness)
-        return signed_curve(sine, self.coefficients_lsb, self.sigmas_lsb, float(scale_sigma))
+        return float(np.hypot(SCALE_ERROR, _SHARED_ROUGHNESS * self.fits[0].roughness))
+
+    def smooth_curve(self, sine: Sine) -> Curve:
+        return signed_curve(sine, self.coefficients_lsb, self.sigmas_lsb, self._scale_sigma)
 
 
 def median_band_lsb(sigmas_lsb: Floats) -> float:
     """The median width of the band that these sigmas give, indexed by harmonic number."""
-    return float(2 * Z95 * np.sqrt(np.median(sum_of_shapes(sigmas_lsb**2, 256, 2))))
+    return float(2 * Z95 * np.sqrt(np.median(sum_of_shapes(sigmas_lsb**2, _NODES, 2))))
 
 
 def probed_stations(setup: Setup, loads: list[Load]) -> list[Station]:
