@@ -124,6 +124,13 @@ def test_a_dropout_between_witnesses_hides_nothing(low_hz, high_hz):
     assert result.details["spoiled_loads"] or result.checks[0].low < 42.5
 
 
+def test_a_stray_tone_that_only_the_quick_filter_takes_for_a_harmonic_is_no_fault():
+    part = Part(BOWED, TONE_HZ, spurs_dbc={5 * TONE_HZ + 40: -55})
+    result, _ = run_own(part, measure={"harmonics": 5})
+    assert not result.details["spoiled_loads"]
+    assert result.estimate.quantities["sfdr_dbc"].low < 55.5
+
+
 def test_a_spur_that_wanders_still_counts():
     part, random = Part(BOWED, TONE_HZ), np.random.default_rng(0)
     bench = model_bench(part)

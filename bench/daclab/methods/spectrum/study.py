@@ -9,7 +9,7 @@ import numpy as np
 
 from daclab.methods.spectrum.lines import BESIDE, ON, SINE, Line, read_lines, steps_attenuator
 from daclab.methods.spectrum.player import Player
-from daclab.model.arrays import from_db, to_db
+from daclab.model.arrays import from_db
 from daclab.procedure.guard import STEP_DB, Pattern, Spoiled
 from daclab.units import format_hz
 
@@ -21,10 +21,8 @@ _SETTLED = 10 ** (0.9 / 10)
 # A line that can be no more than this share of the largest does not matter to SFDR.
 _MINOR = 0.5
 _MOST_ROUNDS = 6
-# Two readings of a line, through different filters, may be this ratio and so much noise apart.
+# Two readings of a line may be this ratio and so much noise apart.
 _ALIKE, _NOISE_AMPLITUDES = 1.15, 6
-# Above so many times the tone's frequency, the clock is known too roughly for them to agree.
-_TRACKED_TONES = 32
 
 
 @dataclass(frozen=True)
@@ -168,13 +166,14 @@ class Study:
                 bench.read_at("pair", [1, 2], tones_hz, extra_db)
             elif extra_db:
                 self._player.guard.witness(extra_db)
-            read_dbm: dict[int, float] = {}
+            read_dbm: dict[_Visit, float] = {}
             for rbw_hz, alike in groupby(due, lambda visit: visit.rbw_hz):
-                numbers = [visit.number for visit in alike]
+                visited = list(alike)
+                numbers = [visit.number for visit in visited]
                 at_hz = np.array([self._places[number].frequency_hz for number in numbers])
                 levels_dbm = bench.read_at(ON, numbers, at_hz, extra_db, rbw_hz)
-                read_dbm |= dict(zip(numbers, levels_dbm.tolist(), strict=True))
-            noise_mw = self._read_beside(sorted(read_dbm), extra_db)
+                read_dbm |= dict(zip(visited, levels_dbm.tolist(), strict=True))
+            noise_mw = self._read_beside(sorted({visit.number for visit in due}), extra_db)
             self._confirm(read_dbm, noise_mw, extra_db)
 
     def _read_beside(self, distinct: list[int], extra_db: float) -> dict[int, float]:
@@ -192,25 +191,32 @@ class Study:
         return noise_mw
 
     def _confirm(
-        self, read_dbm: dict[int, float], noise_mw: dict[int, float], extra_db: float
+        self, read_dbm: dict[_Visit, float], noise_mw: dict[int, float], extra_db: float
     ) -> None:
         """Read the lines again after a witness, since a brief fault could have hidden one."""
         bench = self._bench
-        top_hz = _TRACKED_TONES * bench.setup.fundamental_hz
-        places = {number: self._places[number] for number in read_dbm}
-        numbers = [n for n, at in places.items() if at.is_steady and at.frequency_hz <= top_hz]
-        if not (numbers and bench.effort.spare_readings):
+        visits = [visit for visit in read_dbm if self._places[visit.number].is_steady]
+        if not (visits and bench.effort.spare_readings):
             return
         self._player.guard.witness(extra_db)
-        at_hz = np.array([self._places[number].frequency_hz for number in numbers])
-        again_dbm = bench.read_at("search", numbers, at_hz, extra_db)
-        for number, line_hz, level_dbm in zip(numbers, at_hz, again_dbm, strict=True):
-            low, high = sorted(from_db([read_dbm[number], level_dbm]))
-            if high > _ALIKE * low + _NOISE_AMPLITUDES * np.sqrt(noise_mw[number]):
+        at_hz = np.array([self._places[visit.number].frequency_hz for visit in visits])
+        quick_dbm = bench.read_at("search", [0] * len(visits), at_hz, extra_db)
+        for visit, line_hz, again_dbm in zip(visits, at_hz, quick_dbm, strict=True):
+            first_dbm, line_noise_mw = read_dbm[visit], noise_mw[visit.number]
+            if _agree(first_dbm, again_dbm, line_noise_mw):
+                continue
+            # The quick filter also passes a neighbour, or a line that is a little off its place.
+            (again_dbm,) = bench.read_at("search", [0], np.r_[line_hz], extra_db, visit.rbw_hz)
+            if not _agree(first_dbm, again_dbm, line_noise_mw):
                 raise Spoiled(
-                    f"the line at {format_hz(line_hz)} read from {to_db(low):.1f} to "
-                    f"{to_db(high):.1f} dBm"
+                    f"the line at {format_hz(line_hz)} read from {first_dbm:.1f} to "
+                    f"{again_dbm:.1f} dBm"
                 )
+
+
+def _agree(first_dbm: float, second_dbm: float, noise_mw: float) -> bool:
+    low, high = sorted(from_db([first_dbm, second_dbm]))
+    return bool(high <= _ALIKE * low + _NOISE_AMPLITUDES * np.sqrt(noise_mw))
 
 
 def _is_settled(line: Line) -> bool:
