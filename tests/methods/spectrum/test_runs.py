@@ -131,6 +131,13 @@ def test_a_stray_tone_that_only_the_quick_filter_takes_for_a_harmonic_is_no_faul
     assert result.estimate.quantities["sfdr_dbc"].low < 55.5
 
 
+def test_an_analyzers_spur_that_lies_by_a_high_harmonic_is_still_the_analyzers():
+    part = seeded_part(85040)
+    result, _ = run_own(part)
+    true_dbc = truth_of(part, "own", result).sfdr_dbc
+    assert result.figures["sfdr_dbc"] == pytest.approx(true_dbc, abs=1)
+
+
 def test_a_spur_that_wanders_still_counts():
     part, random = Part(BOWED, TONE_HZ), np.random.default_rng(0)
     bench = model_bench(part)

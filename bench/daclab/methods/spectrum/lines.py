@@ -47,7 +47,7 @@ class Line:
     def is_analyzers(self) -> bool:
         """It lies where the DAC has no reason to put a line, and follows the attenuator."""
         is_own = self.analyzers is not None and self.power.high < self.rungs[0].power / 4
-        return is_own and self.power.is_bound and self.origin.kind == "other"
+        return is_own and self.power.is_bound and self.origin.may_be_stray
 
     @property
     def is_noise(self) -> bool:
@@ -142,7 +142,9 @@ def _rung(db: float, read: list[tuple[float, float]], density: float, floors: in
 def _at_input(setup: Setup, origin: Origin, rungs: tuple[Rung, ...]) -> tuple[Power, float | None]:
     is_low_order, own = origin.order in (2, 3), None
     if steps_attenuator(setup):
-        laws = (origin.order - 1,) if is_low_order else (1, 2, 3) if origin.order else (-1, 1, 2)
+        laws: tuple[int, ...] = (origin.order - 1,) if is_low_order else (1, 2, 3)
+        if origin.may_be_stray or not origin.order:
+            laws = (-1, 1, 2)
         parted = _part(rungs, laws, is_low_order and len(rungs) > 2)
         power, own = parted.at_input, parted.analyzers
     else:

@@ -15,6 +15,7 @@ _CLOCK_PARTS = {"fs/2": 1 / 2, "fs/4": 1 / 4, "fs/8": 1 / 8, "3fs/8": 3 / 8}
 _MOST_ORDER, _MOST_IMAGES = 4096, 32
 # A spur is called a high harmonic only if a stray tone would be this unlikely to lie as near one.
 _COINCIDENCE = 0.01
+_FORESEEN_ORDER = 255
 _SKIRT_HZ = 1e3
 _TONES_APART_HZ = 1e6
 
@@ -25,6 +26,8 @@ class Origin(NamedTuple):
     name: str
     #: Of a harmonic or an intermodulation product.
     order: int = 0
+    #: Nothing foretold it. Even a high harmonic's place may hold a stray tone by chance.
+    may_be_stray: bool = False
 
 
 def nyquist_hz(setup: Setup) -> float:
@@ -73,9 +76,9 @@ def origin_of(setup: Setup, frequency_hz: float, within_hz: float) -> Origin:
             if abs(place_hz - frequency_hz) <= within_hz:
                 return origin
         if not order or 2 * within_hz * order > _COINCIDENCE * nyquist_hz(setup):
-            return Origin("other", "other")
+            return Origin("other", "other", may_be_stray=True)
     folded = order * setup.fundamental_hz > setup.interpolation * nyquist_hz(setup)
-    return Origin("harmonic", f"H{order}{', folded' * folded}", order)
+    return Origin("harmonic", f"H{order}{', folded' * folded}", order, order > _FORESEEN_ORDER)
 
 
 def is_aliased_image(setup: Setup, frequency_hz: float, clock_ratio: float) -> bool:

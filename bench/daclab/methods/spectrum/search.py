@@ -139,7 +139,7 @@ class Searcher:
         top = int(peaks_mw.argmax())
         at_hz, rbw_hz = cells.peak_hz(top), float(cells.rbw_hz[top])
         origin = origin_of(setup, at_hz, rbw_hz / 2)
-        if origin.kind != "other" and rbw_hz == setup.rbw_hz:
+        if not origin.may_be_stray and rbw_hz == setup.rbw_hz:
             spacing_hz = setup.line_spacing_hz
             exact_hz = clock_places(setup).get(origin, round(at_hz / spacing_hz) * spacing_hz)
             if exact_hz not in self._known.lines_hz:

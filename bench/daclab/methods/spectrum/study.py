@@ -146,7 +146,11 @@ class Study:
         bench, tone_hz = self._bench, np.array([self._pattern.tone_hz])
         reading_s = sum(bench.reading_time_s(tone_hz, visit.rbw_hz) for visit in visits)
         loading_s = bench.load_time_s(len(self._pattern.codes))
-        return reading_s + (2 * len(visits) + 9) * bench.reading_time_s(tone_hz) + loading_s
+        return (
+            reading_s
+            + (len(visits) + len(set(visits)) + 9) * bench.reading_time_s(tone_hz)
+            + loading_s
+        )
 
     def _visit(self, visits: list[_Visit]) -> None:
         self._player.take(self._pattern, partial(self._read, visits), self._find)
