@@ -49,6 +49,10 @@ def test_faults_that_no_witness_of_a_spectrum_sees(bench, fault):
     assert faults.outcome_of("spectrum", bench, 20045, fault) in ("right", "fault")
 
 
+def test_one_bad_reading_between_witnesses_does_not_bend_a_response():
+    assert faults.outcome("response", "reference", "gain dip", 40316) == "right"
+
+
 def test_a_change_of_gain_near_zero_volts_is_seen_by_the_meter():
     assert faults.outcome("meter", "lab", "gain dip", 1128) == "right"
 

@@ -59,9 +59,9 @@ def estimate_response(setup: Setup, loads: list[Load]) -> Estimate:
 
     loads = of_kind(loads, "tone")
     tones_hz = np.array([SteppedTone(**load.about).frequency_hz for load in loads])
-    tones_dbm = np.array(
-        [to_db(next(iter(load.tones(("tone", "witness")).values())).mean()) for load in loads]
-    )
+    # Only the witnesses have been checked, so the median keeps a bad reading between them out.
+    reads = [next(iter(load.tones(("tone", "witness")).values())) for load in loads]
+    tones_dbm = np.array([to_db(np.median(read)) for read in reads])
     floors = [b.levels_dbm[0] for load in loads for b in load.batches if b.role == "floor"]
     clear_dbm = to_db(np.median(from_db(floors))) + _CLEAR_OF_NOISE_DB
     origin_db = theory_db(tones_hz[:1])[0]
