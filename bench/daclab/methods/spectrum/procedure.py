@@ -21,7 +21,7 @@ from daclab.procedure.small_patterns import SMALL_SHARE
 from daclab_drivers.base import Step
 
 # Shares of the run's time.
-_SCREEN, _SETTLE, _TWO_TONE, _FIRST_SCAN, _NOISE_SCAN = 0.035, 0.05, 0.1, 0.26, 0.045
+_SCREEN, _SETTLE, _TWO_TONE, _FIRST_SCAN, _NOISE_SCAN = 0.035, 0.05, 0.125, 0.26, 0.045
 # Drivers' estimates leave out changes of setting, and a SCPI driver's trials of itself.
 _MARGIN, _TRACED_MARGIN = 0.03, 0.08
 # Of the likely places beyond the low harmonics, so many of the highest are read in full.
