@@ -49,8 +49,16 @@ def test_faults_that_no_witness_of_a_spectrum_sees(bench, fault):
     assert faults.outcome_of("spectrum", bench, 20045, fault) in ("right", "fault")
 
 
-def test_one_bad_reading_between_witnesses_does_not_bend_a_response():
-    assert faults.outcome("response", "reference", "gain dip", 40316) == "right"
+@pytest.mark.parametrize(
+    ("method", "kind", "seed"),
+    [
+        ("response", "gain dip", 40316),  # Between a tone's witnesses.
+        ("magnitude", "gain dip", 50565),  # As the clock is found.
+        ("spectrum", "intermittent", 50689),  # On one of two tones.
+    ],
+)
+def test_one_bad_reading_does_not_bend_a_result(method, kind, seed):
+    assert faults.outcome(method, "reference", kind, seed) == "right"
 
 
 def test_a_change_of_gain_near_zero_volts_is_seen_by_the_meter():

@@ -1,5 +1,7 @@
 """Finding the tone, and following the difference between the source's and analyzer's clocks."""
 
+from functools import partial
+
 import numpy as np
 
 from daclab.model.arrays import NEPER_PER_DB, from_db
@@ -46,7 +48,13 @@ def track(bench: Bench, tone_hz: float, within_hz: float, noise_mw: float) -> No
 
 
 def peak_offset_hz(bench: Bench, tone_hz: float, noise_mw: float, rbw_hz: float) -> float:
-    """Find a peak with plain readings: a Gaussian filter draws a parabola in decibels."""
+    """Find a peak with plain readings. One bad reading looks like an offset, so that is retried."""
+    read = partial(_parabola_hz, bench, tone_hz, noise_mw, rbw_hz)
+    return float(np.median([first_hz, read(), read()])) if (first_hz := read()) else 0.0
+
+
+def _parabola_hz(bench: Bench, tone_hz: float, noise_mw: float, rbw_hz: float) -> float:
+    """A Gaussian filter draws a parabola in decibels."""
     step_hz = rbw_hz / 2
     frequencies_hz = tone_hz + step_hz * np.array([-1.0, 0.0, 1.0])
     below, middle, above = bench.read_at("search", [1] * 3, frequencies_hz, rbw_hz=rbw_hz)

@@ -71,12 +71,16 @@ class Player:
         tones_hz = [each * setup.line_spacing_hz for each in cycles]
         return Pattern(kind, codes, Tones(tones_hz, sizes_lsb), tones_hz[0], sizes_lsb[0], kind)
 
+    def noise_mw(self, attenuation_db: float, rbw_hz: float | None = None) -> float:
+        """Beside the tone."""
+        return self._noise_mw_hz * (rbw_hz or self.bench.setup.rbw_hz) * 10 ** (attenuation_db / 10)
+
     def take(
         self, pattern: Pattern, read: Callable[[], object], find: Callable[[], None] | None = None
     ) -> None:
         def guarded() -> Noise:
             read()
-            return lambda tone: self._noise_mw_hz * tone.rbw_hz * 10 ** (tone.attenuation_db / 10)
+            return lambda tone: self.noise_mw(tone.attenuation_db, tone.rbw_hz)
 
         self.guard.take(pattern, guarded, find)
 
@@ -195,7 +199,7 @@ class Player:
         self.take(self.sine, lambda: None)
         first, *_, last = (load.batches[-1] for load in of_kind(self.bench.loads, SINE))
         amplitudes = from_db([*first.levels_dbm, *last.levels_dbm])
-        noise_mw = self._noise_mw_hz * first.rbw_hz * 10 ** (first.attenuation_db / 10)
+        noise_mw = self.noise_mw(first.attenuation_db, first.rbw_hz)
         # With less attenuation than it proved to need, the first may have been compressed.
         is_comparable = first.attenuation_db >= last.attenuation_db
         if is_comparable and not self.guard.alike(amplitudes, noise_mw):
@@ -242,7 +246,7 @@ class Player:
         narrow_hz, tone_hz = self.narrow_rbw_hz, setup.fundamental_hz
         highest_hz = min(max(harmonics_hz(setup).max(), tone_hz), self.highest_hz)
         allowed_hz = narrow_hz * max(_CREEP_RBWS * tone_hz / highest_hz, _TRACKED_RBWS)
-        noise_mw = self._noise_mw_hz * narrow_hz * 10 ** (setup.attenuation_db / 10)
+        noise_mw = self.noise_mw(setup.attenuation_db, narrow_hz)
         allowed_hz += narrow_hz * np.sqrt(noise_mw / max(tone_mw(bench.loads).values()))
 
         def read() -> None:

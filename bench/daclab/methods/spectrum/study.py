@@ -166,8 +166,7 @@ class Study:
         for extra_db, group in groupby(sorted(visits), lambda visit: visit.extra_db):
             due = list(group)
             if self._pattern.kind != SINE:
-                tones_hz = np.array(self._pattern.described.frequencies_hz)
-                bench.read_at("pair", [1, 2], tones_hz, extra_db)
+                self._read_pair(extra_db)
             elif extra_db:
                 self._player.guard.witness(extra_db)
             read_dbm: dict[_Visit, float] = {}
@@ -179,6 +178,16 @@ class Study:
                 read_dbm |= dict(zip(visited, levels_dbm.tolist(), strict=True))
             noise_mw = self._read_beside(sorted({visit.number for visit in due}), extra_db)
             self._confirm(read_dbm, noise_mw, extra_db)
+
+    def _read_pair(self, extra_db: float) -> None:
+        """The products are given against these readings, which no guard checks."""
+        bench, tones_hz = self._bench, np.array(self._pattern.described.frequencies_hz)
+        first_dbm = bench.read_at("pair", [1, 2], tones_hz, extra_db)
+        if bench.effort.spare_readings:
+            again_dbm = bench.read_at("search", [1, 2], tones_hz, extra_db)
+            noise_mw = self._player.noise_mw(bench.setup.attenuation_db + extra_db)
+            if not all(_agree(*both, noise_mw) for both in zip(first_dbm, again_dbm, strict=True)):
+                raise Spoiled("the two tones did not read alike twice")
 
     def _read_beside(self, distinct: list[int], extra_db: float) -> dict[int, float]:
         """Returns the noise at each line, through its quick filter."""
