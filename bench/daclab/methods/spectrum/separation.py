@@ -21,6 +21,8 @@ import numpy as np
 from daclab.model.arrays import Floats
 
 _SURE = 4.0
+# A share of the analyzer's where none is expected takes three sigmas to be believed, not two.
+_UNEXPECTED = 9 / 4
 # An interval that reaches this far under its value, in power, leaves only a bound.
 _LOOSE = 0.5
 # A line that the analyzer is not expected to touch is at most this many times any later reading.
@@ -96,7 +98,7 @@ def part(rungs: Sequence[Rung], laws: Sequence[int], expected: bool) -> Parted:
     steady = (power - _GRID[:, None] ** 2) ** 2 @ weight
     # Readings that fit no law have more error than was allowed for.
     sure = _SURE * max(1.0, mixed.min() / _SURE)
-    is_steady = steady.min() <= mixed.min() + sure
+    is_steady = steady.min() <= mixed.min() + sure * (1 if expected else _UNEXPECTED)
 
     def allowed(misfit: Floats) -> Floats:
         return _GRID[misfit <= misfit.min() + sure] ** 2 * unit
