@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from daclab.model.curve import Curve
+from daclab.model.estimate import Estimate, Sight
+from daclab.model.limits import judge
 from release.user import blank_pictures
 from trials import curves
 from trials.model_bench import ModelBench
@@ -67,3 +70,28 @@ def test_a_plain_failure_takes_no_further_readings():
     bench = ModelBench(curves.bowed(10, 6))
     assert verdicts(bench)[1] == {"inl_lsb": "fail", "smooth_inl_lsb": "fail"}
     assert bench.time_s < 180
+
+
+def test_the_scan_is_made_fine_enough_to_see_one_code_that_breaks_a_limit():
+    levels = good(11)
+    levels[1301] += 0.7
+    bench = ModelBench(levels, noise_dbc=-100)
+    result = bench.run("per-code", measure={"harmonics": 15}, limits={"dnl_lsb": 0.5})
+    assert result.verdict == "fail"
+    assert result.dnl_lsb[1301:1303] == pytest.approx(np.diff(levels)[1300:1302] - 1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("limits", "blind_lsb_codes"),
+    [({"inl_lsb": 2}, 32), ({"dnl_lsb": 0.5}, 8), ({"monotonic": True}, 16)],
+)
+def test_no_limit_passes_if_the_scan_could_miss_16_codes_that_break_it(limits, blind_lsb_codes):
+    def judged(defect_lsb_codes):
+        flat = np.zeros(256)
+        curve = Curve(flat, lambda inl: (inl, inl), flat, 200, 0, defect_lsb_codes)
+        return judge(Estimate(Sight("per-code", ""), 8, curve, ()), limits)[0]
+
+    seen, blind = judged(0.9 * blind_lsb_codes), judged(1.1 * blind_lsb_codes)
+    assert (seen.verdict, blind.verdict) == ("pass", "inconclusive")
+    assert "no local defect over" in seen.note
+    assert "measure.max_time_s" in blind.note

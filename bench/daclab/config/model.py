@@ -164,6 +164,12 @@ class Limits(Section):
         """The tightest limit on the level of every code, which no smooth curve can pass."""
         return min(filter(None, (self.inl_lsb, self.inl_best_fit_lsb, self.tue_lsb)), default=None)
 
+    @property
+    def defect_lsb(self) -> float | None:
+        """How far off one code of an otherwise perfect part must be to break a limit."""
+        heights_lsb = self.every_code_lsb, self.dnl_lsb, 1.0 if self.monotonic else None
+        return min(filter(None, heights_lsb), default=None)
+
 
 class Config(Section):
     """One measurement."""

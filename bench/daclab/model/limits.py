@@ -15,6 +15,7 @@ from daclab.model.linearity import (
     Errors,
     best_fit_errors,
     between,
+    defect_note,
     end_point_errors,
     inferred_note,
     misfit_note,
@@ -37,6 +38,9 @@ _UNDECIDED = {
 }
 _NO_RANGE = "the curve is unknown, or does not rise, over limits.codes"
 _NO_STEPS = "this run did not see single steps; use method: per-code"
+# Of these limits, none passes unless a defect as high as the limit, and this wide, would be seen.
+_ON_EVERY_CODE = ("inl_lsb", "inl_best_fit_lsb", "tue_lsb", "dnl_lsb", "monotonic")
+_DEFECT_CODES = 16
 # A level this far down stands for no signal at all.
 _NOTHING_DB = 300
 
@@ -137,7 +141,7 @@ def _steps(estimate: Estimate, codes: Codes, falls: bool) -> Quantity | str:
     if margin is None or np.isnan(dnl[1:]).all():
         return _NO_STEPS
     unseen = "not every step was measured" if np.isnan(dnl).any() else misfit_note(estimate)
-    notes = inferred_note(estimate)
+    notes = inferred_note(estimate) + defect_note(curve)
     if falls:
         value, low, high = (float(np.nanmax(-1 - dnl + side * margin)) for side in (0, -1, 1))
         notes.insert(0, f"smallest step {-value:.2f} LSB")
@@ -204,11 +208,27 @@ def _checks(estimate: Estimate, limits: Mapping[str, Any]) -> Iterator[Check]:
         yield _check(name, limit, found.get(name, "this harmonic was not read"))
 
 
+def _unless_blind(estimate: Estimate, check: Check) -> Check:
+    curve = estimate.every_code or estimate.curve
+    defect_lsb_codes = curve and curve.smallest_defect_lsb_codes
+    if not (defect_lsb_codes and check.name in _ON_EVERY_CODE and check.verdict == "pass"):
+        return check
+    # A step falls once it is 1 LSB short.
+    height_lsb = check.limit or 1.0
+    if defect_lsb_codes <= _DEFECT_CODES * height_lsb:
+        return check
+    note = (
+        f"{defect_lsb_codes / height_lsb:.0f} codes that are {height_lsb:g} LSB off could have "
+        "been missed; measure with this limit and a longer measure.max_time_s"
+    )
+    return replace(check, verdict="inconclusive", note=note, partial=True)
+
+
 def judge(
     estimate: Estimate, limits: Mapping[str, Any], level_dbm: float | None = None
 ) -> tuple[Check, ...]:
     """One check for each limit that is set. What a method cannot see is inconclusive."""
-    checks = list(_checks(estimate, limits))
+    checks = [_unless_blind(estimate, check) for check in _checks(estimate, limits)]
     if level_dbm is not None and estimate.carrier is not None:
         checks.append(_level(estimate, level_dbm))
     for code, note in _UNDECIDED.items():

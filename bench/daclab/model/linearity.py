@@ -83,6 +83,12 @@ def inferred_note(estimate: Estimate) -> list[str]:
     return [f"{inferred} of {2**estimate.bits - 1} steps are inferred"] if inferred else []
 
 
+def defect_note(curve: Curve) -> list[str]:
+    if not (defect_lsb_codes := curve.smallest_defect_lsb_codes):
+        return []
+    return [f"no local defect over {defect_lsb_codes:.2g} LSB x codes can have been missed"]
+
+
 def misfit_note(estimate: Estimate) -> str:
     return "the readings leave the model" if estimate.warns("model-misfit") else ""
 
@@ -95,8 +101,7 @@ def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "
         notes = [f"smooth curve of {len(estimate.measured)} harmonics, not single codes"]
     else:
         notes = ["of every code"] * estimate.sight.smooth + inferred_note(estimate)
-    if defect := curve.smallest_defect_lsb_codes:
-        notes.append(f"no local defect over {defect:.2g} LSB x codes can have been missed")
+    notes += defect_note(curve)
     is_known = np.isfinite(errors.lsb)
     known, count = int(is_known.sum()), len(is_known)
     if known < count:

@@ -11,6 +11,7 @@ from daclab.methods.harmonics.rig import MAIN, Rig
 from daclab.methods.per_code.estimator import estimate_per_code
 from daclab.methods.per_code.procedure import MAX_BITS
 from daclab.methods.per_code.routes import measure_steps, steps_work, usual_time_s
+from daclab.methods.per_code.scanning import WINDOW, further_windows
 from daclab.methods.per_code.staircases.estimator import estimate_by_staircases
 from daclab.methods.per_code.staircases.layout import KIND, layout_for
 from daclab.methods.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from daclab.report.single.view import View
 
 _LEAST_HARMONICS = 15
+# Of an ordinary analyzer, against the sine's amplitude. Time is kept for a scan in such noise.
+_USUAL_NOISE = 1e-7
 
 
 class PerCode(HarmonicMethod):
@@ -73,7 +76,11 @@ class PerCode(HarmonicMethod):
         steps_s = steps_work(bench.setup, bench.effort).time_s(bench.instruments, bench.setup)
         # Staircases take little but the overall shape from the harmonics.
         most_s = until_s / 5 if layout_for(bench.setup) else until_s
-        probed = probe_harmonics(rig, min(most_s, until_s - 1.5 * steps_s), listen_to=MAIN)
+        probing_s = until_s - 1.5 * steps_s
+        noise_lsb = _USUAL_NOISE * bench.setup.sine.amplitude
+        windows = further_windows(bench, rig.config.limits.defect_lsb, noise_lsb, probing_s / 2)
+        probing_s -= (WINDOW * windows).time_s(bench.instruments, bench.setup)
+        probed = probe_harmonics(rig, min(most_s, probing_s), listen_to=MAIN)
         measure_steps(rig, probed, until_s)
 
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:

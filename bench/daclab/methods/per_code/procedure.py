@@ -1,30 +1,24 @@
 """Single codes: toggles wherever the fit is least sure, then a scan for what it has missed."""
 
-import math
-from functools import partial
-from itertools import pairwise
-
 import numpy as np
 
 from daclab.methods.harmonics.rig import Rig
 from daclab.methods.per_code.elements import TOP_BITS, region_of, step_orders
 from daclab.methods.per_code.fit import StepModel
-from daclab.methods.per_code.scan import NUMBERS, Misses, Scan, Window, misses_of
+from daclab.methods.per_code.scanning import WINDOW, fewest_windows, further_windows, scan_windows
 from daclab.methods.per_code.stepper import Stepper
 from daclab.methods.per_code.toggler import Toggler
 from daclab.methods.probing.procedure import Probed
 from daclab.model.arrays import Floats, Ints
-from daclab.model.pattern import window_cycle
-from daclab.model.readings import Load, Setup
+from daclab.model.readings import Setup
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
-from daclab.procedure.small_patterns import Frames
 
 MAX_BITS = 20
 USUAL_TIME_S = 900.0
 #: Toggling stops once no step is in more doubt than this, beyond a reading's own noise.
 SURE_LSB = 0.008
-_TOGGLE, _WINDOW, _ANCHOR = Work(0, 1, 3), Work(0, 1, len(NUMBERS)), Work(1, 0, 2)
+_TOGGLE, _ANCHOR = Work(0, 1, 3), Work(1, 0, 2)
 # A DAC with no more steps than this has them all toggled.
 _FEW_STEPS = 255
 _HELD_OUT = 24
@@ -32,15 +26,8 @@ _LOW_BIT_TOGGLES = 16
 _ROUNDS = 3
 # A local feature counts from this size.
 _LOCAL_LSB = 0.05
-_WINDOWS, _LEAST_WINDOW_STEPS = 64, 64
-# A window that reads wrongly is cut in so many parts, until it has few enough steps to toggle.
-_PARTS, _TOGGLED_STEPS = 4, 8
-
-
-def _window_count(setup: Setup, effort: Effort) -> int:
-    """A window's sine needs four samples for each code, which a short buffer may not have."""
-    steps = min(max(2**setup.bits // _WINDOWS, _LEAST_WINDOW_STEPS), 2**setup.k // 4)
-    return math.ceil(2**setup.bits / steps) * effort.spare_loads
+# The most of the spare time that a finer scan takes. The rest is for toggles, and for closing in.
+_SCAN_SHARE = 0.8
 
 
 def steps_work(setup: Setup, effort: Effort) -> Work:
@@ -49,7 +36,7 @@ def steps_work(setup: Setup, effort: Effort) -> Work:
     if steps <= _FEW_STEPS:
         return opening + _TOGGLE * steps + _ANCHOR * (4 + steps // 8)
     toggles = 4 * setup.bits + 32 + _HELD_OUT
-    return opening + _TOGGLE * toggles + _WINDOW * _window_count(setup, effort) + _ANCHOR * 10
+    return opening + _TOGGLE * toggles + WINDOW * fewest_windows(setup, effort) + _ANCHOR * 10
 
 
 def _first_steps(toggler: Toggler, unary_hint: int | None, random: np.random.Generator) -> Ints:
@@ -128,44 +115,6 @@ def _toggle_until_sure(
     toggler.refit()
 
 
-def _scan(toggler: Toggler, until_s: float) -> None:
-    """Read every window, then close in on those that read wrongly, for as long as time allows."""
-    stepper, bench, levels_lsb = toggler.stepper, toggler.stepper.bench, toggler.fit.levels_lsb
-    setup, count = bench.setup, _window_count(bench.setup, bench.effort)
-    frames, fundamental = Frames(bench, 4 * 2**setup.bits // count), NUMBERS.index(1)
-    misses: list[Misses] = []
-
-    def surprises(load: Load) -> bool:
-        found = misses_of(stepper.calibration, load, levels_lsb)
-        allowed_lsb = 0.08 * found.predicted[fundamental] + 5 * found.sigma[fundamental]
-        return bool(abs(found.miss[fundamental]) > allowed_lsb)
-
-    def read(low_code: int, high_code: int, parts: int) -> None:
-        for low, high in pairwise(np.linspace(low_code, high_code, parts + 1).round().astype(int)):
-            frame = next(frames)
-            about = Window(int(low), int(high), frame.size, frame.cycles)
-            load = stepper.take(
-                "window", window_cycle(frame.size, low, high), frame, about, NUMBERS, surprises
-            )
-            misses.append(misses_of(stepper.calibration, load, levels_lsb))
-
-    read(setup.lowest_code, 2**setup.bits - 1, count)
-    scan, closed_in = Scan(misses), set()
-    until_s -= (_WINDOW * _PARTS).time_s(bench.instruments, setup)
-    while bench.elapsed_s < until_s:
-        wrong = {m.window: scan.height_lsb(m) for m in misses if m.window not in closed_in}
-        if not (
-            wrong := {window: height_lsb for window, height_lsb in wrong.items() if height_lsb}
-        ):
-            return
-        # The narrowest first, so that each defect is settled before the next is begun.
-        closed_in.add(window := min(wrong, key=lambda w: (round(math.log2(w.steps)), -wrong[w])))
-        if window.steps > _TOGGLED_STEPS:
-            read(window.low_code, window.high_code, _PARTS)
-        else:
-            toggler.toggle(toggler.untoggled(np.arange(window.low_code, window.high_code)), until_s)
-
-
 def _held_out_steps(toggler: Toggler, random: np.random.Generator) -> Ints:
     """The test covers every order alike, or it would see little but the lowest bit."""
     steps = toggler.untoggled(np.arange(2**toggler.model.bits - 1))
@@ -176,33 +125,43 @@ def _held_out_steps(toggler: Toggler, random: np.random.Generator) -> Ints:
     return random.choice(steps, _HELD_OUT, False, chances / chances.sum())
 
 
+def _toggle_and_scan(toggler: Toggler, until_s: float, sure_lsb: float) -> None:
+    stepper, random = toggler.stepper, np.random.default_rng(0)
+    bench, config = stepper.bench, stepper.rig.config
+    window_s = WINDOW.time_s(bench.instruments, bench.setup)
+    fewest = fewest_windows(bench.setup, bench.effort)
+    test_from_s = until_s - (_TOGGLE * _HELD_OUT).time_s(bench.instruments, bench.setup)
+    scan_from_s = test_from_s - fewest * window_s
+
+    def further() -> int:
+        spare_s = _SCAN_SHARE * (scan_from_s - bench.elapsed_s)
+        return further_windows(bench, config.limits.defect_lsb, stepper.small_noise_lsb, spare_s)
+
+    first = _first_steps(toggler, bench.setup.unary_bits, random)
+    # The low bits come first, since every later reference is made of them.
+    toggler.toggle(first[:_LOW_BIT_TOGGLES], until_s)
+    toggler.refit()
+    toggler.toggle(first[_LOW_BIT_TOGGLES:], scan_from_s)
+    spare_s = scan_from_s - further() * window_s - bench.elapsed_s
+    sure_lsb = max(sure_lsb, (config.measure.band_lsb or 0) / 20)
+    _toggle_until_sure(toggler, random, bench.elapsed_s + 0.7 * spare_s, sure_lsb)
+    if fewest:
+        scan_windows(toggler, fewest + further(), test_from_s)
+    toggler.toggle(_held_out_steps(toggler, random), until_s, held_out=True)
+
+
 def measure_steps(rig: Rig, probed: Probed, until_s: float, sure_lsb: float = SURE_LSB) -> None:
     """The bench is left as it was tuned."""
-    bench, main, random = rig.bench, rig.bench.setup, np.random.default_rng(0)
+    bench, main = rig.bench, rig.bench.setup
     stepper = Stepper(rig, probed)
-    setup, time_s = (
-        bench.setup,
-        partial(Work.time_s, instruments=bench.instruments, setup=bench.setup),
-    )
+    setup = bench.setup
     toggler = Toggler(stepper, StepModel(setup.sine, probed.harmonics, stepper.calibration))
-    until_s -= time_s(_ANCHOR * 4)
+    until_s -= (_ANCHOR * 4).time_s(bench.instruments, setup)
     if 2**setup.bits - 1 <= _FEW_STEPS:
         # Going upwards, each step finds its reference among those just measured.
         toggler.toggle(toggler.untoggled(np.arange(2**setup.bits - 1)), until_s)
     else:
-        test_s = time_s(_TOGGLE * _HELD_OUT)
-        scan_s = time_s(_WINDOW * _window_count(setup, bench.effort))
-        first = _first_steps(toggler, setup.unary_bits, random)
-        # The low bits come first, since every later reference is made of them.
-        toggler.toggle(first[:_LOW_BIT_TOGGLES], until_s)
-        toggler.refit()
-        toggler.toggle(first[_LOW_BIT_TOGGLES:], until_s - test_s - scan_s)
-        spare_s = until_s - test_s - scan_s - bench.elapsed_s
-        sure_lsb = max(sure_lsb, (rig.config.measure.band_lsb or 0) / 20)
-        _toggle_until_sure(toggler, random, bench.elapsed_s + 0.7 * spare_s, sure_lsb)
-        if scan_s:
-            _scan(toggler, until_s - test_s)
-        toggler.toggle(_held_out_steps(toggler, random), until_s, held_out=True)
+        _toggle_and_scan(toggler, until_s, sure_lsb)
     stepper.anchor()
     rig.close()
     bench.setup = main

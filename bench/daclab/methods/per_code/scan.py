@@ -58,6 +58,14 @@ def misses_of(calibration: Calibration, load: Load, levels_lsb: Floats) -> Misse
     return Misses(window, level - rice_mean(predicted**2, noise), np.sqrt(variance), predicted)
 
 
+def sure_defect(sigma_lsb: Floats, steps: Floats | int) -> Floats:
+    """The least height times width, in LSB and codes, that a window of so many steps shows.
+
+    At the worst place, the best of the three harmonics gets over half of a defect.
+    """
+    return (_SIGMAS + 2) * sigma_lsb * np.pi * steps / 2
+
+
 class Scan:
     """The windows against one fit. What is usual among the widest sets the threshold for all."""
 
@@ -77,9 +85,7 @@ class Scan:
 
     @property
     def smallest_defect_lsb_codes(self) -> float:
-        """At the worst place, the best of the three harmonics gets over half of a defect."""
-        threshold_lsb = (_SIGMAS + 2) * np.hypot(self._noise_lsb, self._rough_lsb)
-        return float(threshold_lsb * np.pi * self._steps / 2)
+        return float(sure_defect(np.hypot(self._noise_lsb, self._rough_lsb), self._steps))
 
     @property
     def smallest_step_lsb(self) -> float:
