@@ -65,6 +65,12 @@ def test_a_tone_that_the_path_stops_is_sought_higher():
     assert error_lsb(bench.run(pattern={"k": 16}), part(12)) < 0.05
 
 
+@pytest.mark.parametrize("seed", [132, 156])
+def test_a_product_of_the_analyzers_that_the_noise_hides_stays_in_the_band(seed):
+    levels = part(10, seed)
+    assert covered(OrdinaryBench(levels, seed, "lab").run(), levels)
+
+
 def test_a_slow_dac_is_measured_lower():
     result = OrdinaryBench(part(12), 4, "lab", "slow", coupling_hz=0).run()
     assert result.as_dict()["fundamental_hz"] < 100e3

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daclab.methods.probing.observations import Observations, rice_mean
 from daclab.model.arrays import Floats, Ints
@@ -15,6 +16,8 @@ from daclab.model.arrays import Floats, Ints
 # The prior chance that the analyzer matters at an order where that is likely, and elsewhere.
 # A product of twice the harmonic, and opposite, fits as well as none, so only this rules it out.
 _LIKELY_CHANCE, _UNLIKELY_CHANCE = 0.2, 2e-5
+# A product of up to about so many sigmas of one reading goes unnoticed.
+_HIDDEN_SIGMAS = 3
 _RARE = 0.025
 _ITERATIONS = 25
 
@@ -36,12 +39,16 @@ class Mixture:
 
 
 class _Starts(NamedTuple):
-    """For each start: its harmonic's row, parameters, their prior sigmas, and log chance."""
+    """For each start: its harmonic's row, parameters, their prior sigmas, and log chance.
+
+    Those `with_analyzer` have a product that stands clear of the noise.
+    """
 
     rows: Ints
     theta: Floats
     priors: Floats
     log_chance: Floats
+    with_analyzer: NDArray[np.bool_]
 
 
 class _Optima(NamedTuple):
@@ -60,20 +67,24 @@ def _starts(seen: Observations) -> _Starts:
         # Where no quadrature pair was read, q is held at zero.
         q_prior = size if seen.quadrature[row].any() else 1e-6 * size
         shares = seen.analyzer_share[row, levels]
+        is_stepped = shares.min() < 1
         # An order is stepped again and again only if the analyzer was seen to distort.
         likely = number <= 3 or (shares < 1).sum() > 1
         chance = _LIKELY_CHANCE if likely else _UNLIKELY_CHANCE
         far = seen.value[row, levels][shares.argmin()]
-        guesses = [(sign * level - played, 0.0, 1e-6 * size, 1 - chance) for sign in (1, -1)]
-        if shares.min() < 1:
+        # Every analyzer makes some product. One that the noise hides still moves the result.
+        hidden = _HIDDEN_SIGMAS * np.sqrt(seen.noise[row, first] / 2) * (likely and is_stepped)
+        faint = max(hidden, 1e-6 * size)
+        guesses = [(sign * level - played, 0.0, faint, 1 - chance, False) for sign in (1, -1)]
+        if is_stepped:
             guesses += [
-                (a * far - played, b * level - a * far, size, chance)
+                (a * far - played, b * level - a * far, size, chance, True)
                 for a in (1, -1)
                 for b in (1, -1)
             ]
         found += [
-            (row, (c, 0, d, 0), (10 * size, q_prior, d_prior, d_prior), np.log(weight))
-            for c, d, d_prior, weight in guesses
+            (row, (c, 0, d, 0), (10 * size, q_prior, d_prior, d_prior), np.log(weight), shows)
+            for c, d, d_prior, weight, shows in guesses
         ]
     return _Starts(*map(np.array, zip(*found, strict=True)))
 
@@ -126,7 +137,7 @@ def precision_of(jacobian: Floats) -> Floats:
 def fit_mixture(seen: Observations) -> Mixture:
     starts = _starts(seen)
     theta, variance, log_weight = _descend(seen, starts)
-    with_analyzer = starts.priors[:, 2] > 1e-3 * starts.priors[:, 0]
+    with_analyzer = starts.with_analyzer
     best = np.zeros(len(seen.value), dtype=int)
     widening, shift, doubt, analyzer_chance = np.zeros((4, len(best)))
     log_evidence = -np.log(seen.variance[seen.used]).sum() / 2
