@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from daclab.methods.spectrum.coupling import Coupling
+from daclab.methods.spectrum.lines import BESIDE, ON, read_lines
 from daclab.methods.spectrum.places import origin_of, two_tones
 from daclab.methods.spectrum.scans import Cells, Scan
 from daclab.methods.spectrum.separation import Rung, part
-from daclab.model.readings import Setup
+from daclab.model.readings import Batch, Load, Setup
 
 
 def setup_at(cycles, **more):
@@ -50,6 +51,17 @@ def test_a_wider_scan_does_not_undo_a_narrower_one():
     cells = Cells.of_all(scans, Coupling(setup_at(1), []))
     widths_hz = [np.sum((cells.high_hz - cells.low_hz)[cells.scan == n]) for n in range(3)]
     assert widths_hz == pytest.approx([7e3, 1e3, 2e3])
+
+
+@pytest.mark.parametrize(("level_dbc", "is_noise"), [(-65, True), (-50, False)])
+def test_phase_noise_by_the_tone_is_not_taken_for_a_spur(level_dbc, is_noise):
+    """From 65 to 25 Hz off the tone, phase noise rises from -76 to -68 dBc."""
+    setup = setup_at(12_001)
+    tone_hz = setup.fundamental_hz
+    readings = ("witness", 0, 0), (ON, 25.0, level_dbc), (BESIDE, 65.0, -76)
+    load = Load("sine", {"frequencies_hz": [tone_hz], "amplitudes_lsb": [8191]})
+    load.batches += [Batch(role, [0], [tone_hz - hz], [db], 20.0, 10) for role, hz, db in readings]
+    assert [line.is_noise for line in read_lines(setup, [load])] == [is_noise]
 
 
 def rungs(power_at):

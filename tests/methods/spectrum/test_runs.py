@@ -81,6 +81,13 @@ def test_traces_read_a_sideband_at_its_peak_and_a_spur_that_the_coupling_hides()
     assert result.verdict == "fail"
 
 
+def test_the_analyzers_own_harmonic_does_not_hide_a_spur_beside_it():
+    part = Part(curves.bowed(14, 0.5), TONE_HZ, 3, None, spurs_dbc={2 * TONE_HZ - 70: -57})
+    result, _ = run_own(part, limits={"sfdr_dbc": 58})
+    assert result.figures["sfdr_dbc"] == pytest.approx(57, abs=1)
+    assert result.verdict == "fail"
+
+
 def test_a_good_part_passes_behind_heavy_coupling():
     part = Part(BOWED, TONE_HZ)
     result, _ = run_own(part, model_bench(part, coupling_hz=200e3), limits={"sfdr_dbc": 50})

@@ -18,6 +18,8 @@ _USUAL_LOWEST_HZ = 9e3
 # A line accounts for a reading of up to this many times what it would give through a Gaussian
 # filter this much wider than the analyzer's. The analyzer's own peak at 0 Hz reaches so far.
 _ACCOUNTS, _WIDER, _ZERO_RBWS = 3.0, 1.25, 3.0
+# A line that reads this many times what the DAC can have made of it is mostly the analyzer's.
+_SWOLLEN = 2.0
 # Noise rises steeply towards 0 Hz and the tone, and may look like a peak within so many bandwidths.
 _SLOPE_RBWS = 12
 # Noise alone does not reach so many times the median of a scan.
@@ -50,6 +52,9 @@ class Coverage:
         # As they read, with what the analyzer adds to them.
         shares = np.array([1, 1, *(max(line.rungs[0].power, 0) for line in lines)])
         self._lines_mw = shares * read_mw * self.coupling.loss(np.array(self.lines_hz))
+        self._spurs_hz = np.array(self.lines_hz[len(self.tones_hz) :])
+        most_mw = self.tone_mw * np.array([line.power.high for line in lines])
+        self._is_swollen = self._lines_mw[len(self.tones_hz) :] > _SWOLLEN * most_mw
 
     def is_low(self, cells: Cells) -> Mask:
         """The cells in which the coupling leaves time for only a shallow search."""
@@ -67,9 +72,14 @@ class Coverage:
         return is_done | self.is_low(cells) | self.is_under_spur(cells)
 
     def is_under_spur(self, cells: Cells) -> Mask:
-        """A spur in another's skirt, and no larger than it, changes nothing."""
-        spurs_hz = self.lines_hz[len(self.tones_hz) :]
-        return cells.within(self.skirt_hz, spurs_hz) & self.is_known(cells)
+        """A spur in another's skirt, and no larger than it, changes nothing.
+
+        That does not hold where the analyzer makes most of the other, so there it takes the
+        narrowest filter to clear the skirt.
+        """
+        is_under = cells.within(self.skirt_hz, self._spurs_hz) & self.is_known(cells)
+        is_masked = cells.within(self.skirt_hz, self._spurs_hz[self._is_swollen])
+        return is_under & ~(is_masked & (cells.rbw_hz > self._narrowest_hz))
 
     def is_known(self, cells: Cells) -> Mask:
         """The cells whose readings a known line accounts for."""

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from daclab.methods.spectrum.coupling import Coupling, Tones
-from daclab.methods.spectrum.places import Origin, is_aliased_image, nyquist_hz, origin_of
+from daclab.methods.spectrum.places import Origin, is_aliased_image, nyquist_hz, origin_of, skirt_hz
 from daclab.methods.spectrum.separation import Power, Rung, as_read, part
 from daclab.model.arrays import from_db
 from daclab.model.readings import Load, Setup, of_kind
@@ -76,6 +76,7 @@ def tone_mw(loads: list[Load], kind: str = SINE) -> dict[float, float]:
 def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
     """Every line that was read while patterns of this kind played."""
     places_hz: dict[int, float] = {}
+    beside_hz: dict[int, float] = {}
     # By number and attenuation: the bandwidth and power of each reading.
     on, beside = (defaultdict[tuple[int, float], list[tuple[float, float]]](list) for _ in "ab")
     tones_mw, coupling, played = tone_mw(loads, kind), Coupling(setup, loads), of_kind(loads, kind)
@@ -85,14 +86,14 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
             (on if batch.role == ON else beside)[number, batch.attenuation_db].append(
                 (batch.rbw_hz, power)
             )
-            if batch.role == ON:
-                places_hz[number] = at_hz
+            (places_hz if batch.role == ON else beside_hz)[number] = at_hz
     density = {key: np.mean([p / rbw_hz for rbw_hz, p in read]) for key, read in beside.items()}
     clock_ratio = next((load.series[CLOCK][0] for load in loads if CLOCK in load.series), 1.0)
     lines = []
     for number, at_hz in places_hz.items():
+        rise = _noise_rise(setup, at_hz, beside_hz[number]) if kind == SINE else 1.0
         rungs = tuple(
-            _rung(db, on[key], _steadied(density, key), len(beside[key]))
+            _rung(db, on[key], rise * _steadied(density, key), len(beside[key]))
             for key in sorted(key for key in on if key[0] == number)
             for db in key[1:]
         )
@@ -116,6 +117,12 @@ def _precision_hz(setup: Setup, frequency_hz: float) -> float:
     """A place that was foreseen lies exactly on one of the pattern's lines."""
     is_exact = abs(frequency_hz / setup.line_spacing_hz % 1 - 0.5) > 0.5 - 1e-7
     return 1e-6 * setup.line_spacing_hz if is_exact else setup.rbw_hz / 2
+
+
+def _noise_rise(setup: Setup, at_hz: float, beside_hz: float) -> float:
+    """Phase noise at a line by the tone, against that beside it. It rises by 20 dB a decade."""
+    near_hz, far_hz = (abs(hz - setup.fundamental_hz) for hz in (at_hz, beside_hz))
+    return max(min(far_hz, skirt_hz(setup)) / max(near_hz, 1e-3), 1) ** 2
 
 
 def _steadied(density: dict[tuple[int, float], np.floating], key: tuple[int, float]) -> float:

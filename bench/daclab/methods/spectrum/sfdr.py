@@ -16,7 +16,7 @@ from daclab.units import format_hz
 
 # SFDR is only a bound if a line that is not resolved, a peak that was not read, or a spur that
 # could have been missed, may be this many times the largest that was measured.
-_UNRESOLVED, _UNREAD, _UNSEARCHED = 10**0.1, 3.0, 1000.0
+_UNRESOLVED, _UNREAD, _UNSEARCHED = 10**0.1, 3.0, 3000.0
 _NOT_SEARCHED = Notice(
     "not-searched",
     "No search for spurs was made, since that takes a driver that reads by itself and sets the "
