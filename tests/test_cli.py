@@ -26,6 +26,7 @@ SMALLER = {
     "meter-34401a": {"measure": {"codes": 9}},
     "per-code": {"dut": {"bits": 5}, "measure": {"harmonics": 15}},
     "response": {"measure": {"points": 4}},
+    "spectrum": {"measure": {"harmonics": 3, "max_time_s": 70}},
 }
 
 

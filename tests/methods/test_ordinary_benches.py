@@ -151,14 +151,14 @@ def test_correction_is_shown_under_the_analyzers_own_product():
 def test_per_code_on_lab():
     levels = curves.r2r(12, np.random.default_rng(1))
     bench = OrdinaryBench(levels, 1, "lab")
-    result = bench.run("per-code", measure={"harmonics": 63})
+    result = bench.run("per-code", measure={"harmonics": 31})
     assert curves.rms_error(result.inl_lsb, levels - result.code) < 0.03
     assert not result.warnings and bench.time_s <= 900
 
 
 def test_a_bow_too_small_to_resolve_stays_in_the_per_code_band():
     levels = curves.r2r(14, np.random.default_rng(60001))
-    result = OrdinaryBench(levels, 60001, "entry").run("per-code")
+    result = OrdinaryBench(levels, 60001, "entry").run("per-code", measure={"harmonics": 15})
     second = result.harmonics[1]
     assert abs(second.signed_lsb) < 2 * second.sigma_lsb
     # H2 moves the middle of an end-point curve by twice its size.

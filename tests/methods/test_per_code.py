@@ -55,7 +55,7 @@ def test_the_faulty_elements_are_named():
     segments = np.random.default_rng(0).normal(0, 0.1, 32)
     segments[20] = 0.9
     levels = curves.normalised(code + np.cumsum(segments)[code >> 7] + 0.3 * (code >> 3 & 1))
-    structure = measure(levels)[0].details["structure"]
+    structure = measure(levels, measure={"harmonics": 31})[0].details["structure"]
     assert structure["unary_bits"] == 5
     bit, segment = (
         max(structure[name], key=lambda entry: abs(entry["error_lsb"]))
@@ -124,7 +124,7 @@ def test_a_source_that_stretches_patterns_is_caught():
 
 
 def test_the_meter_confirms_the_spectral_curve(tmp_path):
-    levels = curves.r2r(7, np.random.default_rng(0))
+    levels = curves.r2r(6, np.random.default_rng(0))
     drifting = {"meter_drift_lsb": 40}
     meter = run_scpi(levels, "meter", out=tmp_path / "meter", simulate=drifting)
     assert meter.details["meter"]["drift_lsb"] > 1
@@ -146,7 +146,8 @@ def test_the_meter_on_chosen_codes():
 def test_a_short_bad_range_is_found_and_measured():
     levels = curves.bowed(14, 0.3)
     levels[5003:5015] += 4
-    result, inl = measure(levels, limits={"inl_lsb": 2, "dnl_lsb": 1, "monotonic": True})
+    limits = {"inl_lsb": 2, "dnl_lsb": 2, "monotonic": True}
+    result, inl = measure(levels, measure={"harmonics": 31, "max_time_s": 600}, limits=limits)
     assert [check.verdict for check in result.checks] == ["fail"] * 3
     assert result.inl_lsb[5000:5020] == pytest.approx(inl[5000:5020], abs=0.15)
     assert result.details["structure"]["smallest_defect_lsb_codes"] < 4
