@@ -78,6 +78,10 @@ def rows(table):
         table.row(
             f"signed, {name}: codes inside the band", routes, mean_coverage, 0.9, np.inf, ".1%"
         )
+    # At the low frequencies that suit these, the noise hides the analyzer's own product.
+    routes = joined(*(run(bits, SEEDS // 2, {"bench": "lab"}) for bits in (8, 10)))
+    name = "signed, lab, 8 and 10 bits: codes inside the band"
+    table.row(name, routes, mean_coverage, 0.9, np.inf, ".1%")
     # Here a part's bow is often smaller than H2 and H3 can show.
     routes = joined(
         *(

@@ -123,7 +123,8 @@ class Searcher:
         on_slope = distance_hz(cells.middle_hz, known.tones_hz) < _SLOPE_RBWS * cells.rbw_hz
         on_slope &= cells.rbw_hz <= self._bench.setup.rbw_hz
         is_peak &= ~on_slope & ~known.is_known(cells)
-        is_peak |= known.is_large(cells) & (cells.rbw_hz <= self._player.narrow_rbw_hz)
+        is_narrow = cells.rbw_hz <= self._player.narrow_rbw_hz
+        is_peak[is_narrow] |= known.is_large(cells.only(is_narrow))
         is_peak &= ~(known.is_tried(cells) & (cells.rbw_hz <= self._bench.setup.rbw_hz))
         return cells.read_mw * is_peak * (self._lines_left > 0)
 
