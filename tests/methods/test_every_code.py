@@ -9,6 +9,7 @@ from daclab.model.limits import judge
 from release.user import blank_pictures
 from trials import curves
 from trials.model_bench import ModelBench
+from trials.ordinary_bench import OrdinaryBench
 
 LIMITS = {"inl_lsb": 2, "smooth_inl_lsb": 2}
 
@@ -79,6 +80,13 @@ def test_the_scan_is_made_fine_enough_to_see_one_code_that_breaks_a_limit():
     result = bench.run("per-code", measure={"harmonics": 15}, limits={"dnl_lsb": 0.5})
     assert result.verdict == "fail"
     assert result.dnl_lsb[1301:1303] == pytest.approx(np.diff(levels)[1300:1302] - 1, abs=0.1)
+
+
+def test_the_windows_of_a_coarse_dac_are_small_enough_to_need_no_attenuation():
+    limits = {"inl_lsb": 1.5, "monotonic": True}
+    result = OrdinaryBench(good(10), coupling_hz=0).run(limits=limits)
+    assert result.verdict == "pass"
+    assert result.estimate.every_code.smallest_defect_lsb_codes < 1
 
 
 @pytest.mark.parametrize(

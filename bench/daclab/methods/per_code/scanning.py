@@ -12,7 +12,7 @@ from daclab.model.readings import Load, Setup
 from daclab.procedure.bench import Bench
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
-from daclab.procedure.small_patterns import Frames
+from daclab.procedure.small_patterns import SMALL_SHARE, Frames
 
 WINDOW = Work(0, 1, len(NUMBERS))
 _WINDOWS, _USUAL_STEPS, _FEWEST_STEPS = 64, 64, 16
@@ -37,7 +37,9 @@ def further_windows(bench: Bench, limit_lsb: float | None, noise_lsb: float, spa
     counts = np.arange(fewest, max(min(codes // _FEWEST_STEPS, fewest + affordable), fewest) + 1)
     steps = codes / counts
     sigmas_lsb = np.sqrt(noise_lsb**2 / 2 + 4 * _FITTED_LSB**2 / steps)
-    return int(np.sum(sure_defect(sigmas_lsb, steps)[:-1] > limit_lsb))
+    # The noise is that of small patterns. A larger one needs attenuation, and has far more.
+    is_coarse = (sure_defect(sigmas_lsb, steps) > limit_lsb) | (steps > SMALL_SHARE * codes)
+    return int(is_coarse[:-1].sum())
 
 
 def scan_windows(toggler: Toggler, count: int, until_s: float) -> None:
