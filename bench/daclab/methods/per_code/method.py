@@ -78,7 +78,7 @@ class PerCode(HarmonicMethod):
         most_s = until_s / 5 if layout_for(bench.setup) else until_s
         probing_s = until_s - 1.5 * steps_s
         noise_lsb = _USUAL_NOISE * bench.setup.sine.amplitude
-        windows = further_windows(bench, rig.config.limits.defect_lsb, noise_lsb, probing_s / 2)
+        windows = further_windows(bench, rig.config.limits.defect_lsb, noise_lsb, probing_s / 3)
         probing_s -= (WINDOW * windows).time_s(bench.instruments, bench.setup)
         probed = probe_harmonics(rig, min(most_s, probing_s), listen_to=MAIN)
         measure_steps(rig, probed, until_s)
