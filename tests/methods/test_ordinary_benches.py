@@ -1,9 +1,12 @@
 """Runs on analyzers such as people own, through drivers that declare nothing."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import daclab
+from daclab.methods.probing.estimator import _disagree
 from daclab_drivers import SourceLimits
 from trials import curves
 from trials.model_bench import ModelBench
@@ -69,6 +72,17 @@ def test_a_tone_that_the_path_stops_is_sought_higher():
 def test_a_product_of_the_analyzers_that_the_noise_hides_stays_in_the_band(seed):
     levels = part(10, seed)
     assert covered(OrdinaryBench(levels, seed, "lab").run(), levels)
+
+
+@pytest.mark.parametrize(("number", "warns"), [(7, False), (12, True)])
+def test_readings_that_disagree_just_above_a_step_in_the_floor_are_no_misfit(number, warns):
+    noise_lsb = np.where(np.arange(16) < 7, 0.05, 0.007)
+    fit = SimpleNamespace(
+        calibration=SimpleNamespace(noise_lsb=lambda: noise_lsb),
+        excess=np.where(np.arange(2, 16) == number, 36, 1),
+        sigma=np.full(14, 0.06),
+    )
+    assert _disagree(fit).any() == warns
 
 
 def test_a_slow_dac_is_measured_lower():

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from daclab.methods.harmonics.calibration import SCALE_ERROR, Calibration
 from daclab.methods.harmonics.levels import UNCHECKED_ANALYZER, UNSTEADY, located
@@ -30,6 +31,8 @@ _CORRELATION = 0.6
 _SHARED_ROUGHNESS = 0.15
 # No curve of 8 bits or more, however rough, leaves this share of a load's probes unexplained.
 _MOST_UNEXPLAINED = 0.6
+# Residuals whose squares are this many times too large earn a warning.
+_GROSS = 12
 _NODES = 256
 
 
@@ -155,6 +158,16 @@ def listed(found: SignedHarmonics) -> tuple[Harmonic, ...]:
     return tuple(harmonics)
 
 
+def _disagree(fit: StationFit) -> np.ndarray:
+    """The harmonics whose readings differ far beyond noise.
+
+    A step in the floor may have been placed a harmonic or two wrongly, and the band allows for it.
+    """
+    noise_lsb = fit.calibration.noise_lsb()[2:]
+    step = (maximum_filter1d(noise_lsb, 5) / np.maximum(noise_lsb, 1e-30)) ** 2
+    return (fit.excess > np.maximum(_GROSS, 3 * step)) & (fit.sigma > _NEGLIGIBLE_LSB / 4)
+
+
 def _named(flags: list[np.ndarray]) -> str:
     """The harmonics that any station flags, or nothing."""
     numbers = sorted({int(row) + 2 for each in flags for row in np.flatnonzero(each)})
@@ -198,7 +211,7 @@ def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list
             "Move the harmonics off it with pattern.frequency_hz."
         )
         warnings.append(Notice("interference", message))
-    gross = [(fit.excess > 12) & (fit.sigma > _NEGLIGIBLE_LSB / 4) for fit in fits]
+    gross = [_disagree(fit) for fit in fits]
     if names := _named([bad * fit.product for bad, fit in zip(gross, fits, strict=True)]):
         message = (
             f"{names}: the analyzer's own product could not be told cleanly from the DAC's. "
