@@ -76,9 +76,9 @@ def test_a_rail_shorter_than_a_reference_span_is_toggled_step_by_step():
 
 
 def test_no_limit_on_dnl_passes_where_the_scan_would_miss_a_bad_step():
-    bench = ModelBench(curves.bowed(10, 1), 1, noise_dbc=-85)
+    bench = ModelBench(curves.bowed(10, 1), 1, noise_dbc=-72)
     result = bench.run("per-code", measure={"harmonics": 15}, limits={"dnl_lsb": 10})
-    window_steps = 64
+    window_steps = 32
     least_lsb = result.details["structure"]["smallest_defect_lsb_codes"] / (window_steps / 2)
     assert result.checks[0].high > least_lsb > 0.3
 
