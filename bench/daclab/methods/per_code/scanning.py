@@ -67,10 +67,9 @@ def scan_windows(toggler: Toggler, count: int, until_s: float) -> None:
     scan, closed_in = Scan(misses), set()
     until_s -= (WINDOW * _PARTS).time_s(bench.instruments, setup)
     while bench.elapsed_s < until_s:
-        wrong = {m.window: scan.height_lsb(m) for m in misses if m.window not in closed_in}
-        if not (
-            wrong := {window: height_lsb for window, height_lsb in wrong.items() if height_lsb}
-        ):
+        heights_lsb = {m.window: scan.height_lsb(m) for m in misses if m.window not in closed_in}
+        wrong = {window: height_lsb for window, height_lsb in heights_lsb.items() if height_lsb}
+        if not wrong:
             return
         # The narrowest first, so that each defect is settled before the next is begun.
         closed_in.add(window := min(wrong, key=lambda w: (round(math.log2(w.steps)), -wrong[w])))

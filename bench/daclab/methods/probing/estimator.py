@@ -51,12 +51,17 @@ class SignedHarmonics:
     def calibration(self) -> Calibration:
         return self.fits[0].calibration
 
+    def coarse_inl(self, nodes: int) -> tuple[Floats, Floats]:
+        """The smooth INL at so many even places, and its variance without the error of scale."""
+        levels = evaluate(self.coefficients_lsb, nodes)
+        inl_lsb = levels - np.linspace(levels[0], levels[-1], nodes)
+        return inl_lsb, sum_of_shapes(self.sigmas_lsb**2, nodes, 2)
+
     @property
     def band_lsb(self) -> float:
-        """The median width of the smooth curve's band, from a coarse copy of it."""
-        levels = evaluate(self.coefficients_lsb, _NODES)
-        scaled_lsb = self._scale_sigma * (levels - np.linspace(levels[0], levels[-1], _NODES))
-        variances = sum_of_shapes(self.sigmas_lsb**2, _NODES, 2) + scaled_lsb**2
+        """The median width of the smooth curve's band."""
+        inl_lsb, variances = self.coarse_inl(_NODES)
+        variances = variances + (self._scale_sigma * inl_lsb) ** 2
         return float(2 * Z95 * np.sqrt(np.median(variances)))
 
     @property

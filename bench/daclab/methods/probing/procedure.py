@@ -176,11 +176,11 @@ def _further_round(
 
 
 def _is_enough(rig: Rig, found: SignedHarmonics) -> bool:
-    rig.bench.band_lsb = found.band_lsb
+    rig.bench.band_lsb = reported_lsb = found.band_lsb
     band_lsb = median_band_lsb(found.sigmas_lsb)
     noise_lsb = median_band_lsb(found.noise_sigmas_lsb)
     if wanted_lsb := rig.config.measure.band_lsb:
-        return found.band_lsb <= wanted_lsb or noise_lsb < found.band_lsb / 4
+        return reported_lsb <= wanted_lsb or noise_lsb < reported_lsb / 4
     # Readings at a high attenuation also narrow what the analyzer's product leaves in doubt.
     good_lsb = max(_good_lsb(rig.bench.setup), band_lsb / (4 if found.fits[0].product.any() else 2))
     if not rig.bench.effort.spare_loads:

@@ -8,7 +8,6 @@ from daclab.methods.per_code.procedure import MAX_BITS
 from daclab.methods.per_code.routes import measure_steps, steps_work
 from daclab.methods.probing.estimator import SignedHarmonics
 from daclab.methods.probing.procedure import probe_harmonics
-from daclab.model.chebyshev import evaluate, sum_of_shapes
 from daclab.model.readings import Setup
 from daclab.procedure.effort import Effort
 
@@ -28,9 +27,8 @@ def _surely_fails(config: Config, found: SignedHarmonics) -> bool:
     """Over part of the range the smooth curve cannot tell, since a rail outside rings inside."""
     if not config.limits.inl_lsb or config.limits.codes:
         return False
-    curve = evaluate(found.coefficients_lsb, _NODES)
-    inl_lsb = curve - np.linspace(curve[0], curve[-1], _NODES)
-    sigma_lsb = np.sqrt(sum_of_shapes(found.sigmas_lsb**2, _NODES, 2))
+    inl_lsb, variances = found.coarse_inl(_NODES)
+    sigma_lsb = np.sqrt(variances)
     return bool(np.max(np.abs(inl_lsb) - 3 * sigma_lsb) > _SURELY_OVER * config.limits.inl_lsb)
 
 

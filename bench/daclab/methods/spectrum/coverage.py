@@ -54,7 +54,8 @@ class Coverage:
         self._lines_mw = shares * read_mw * self.coupling.loss(np.array(self.lines_hz))
         self._spurs_hz = np.array(self.lines_hz[len(self.tones_hz) :])
         most_mw = self.tone_mw * np.array([line.power.high for line in lines])
-        self._is_swollen = self._lines_mw[len(self.tones_hz) :] > _SWOLLEN * most_mw
+        is_swollen = self._lines_mw[len(self.tones_hz) :] > _SWOLLEN * most_mw
+        self._swollen_hz = self._spurs_hz[is_swollen]
 
     def is_low(self, cells: Cells) -> Mask:
         """The cells in which the coupling leaves time for only a shallow search."""
@@ -78,7 +79,7 @@ class Coverage:
         narrowest filter to clear the skirt.
         """
         is_under = cells.within(self.skirt_hz, self._spurs_hz) & self.is_known(cells)
-        is_masked = cells.within(self.skirt_hz, self._spurs_hz[self._is_swollen])
+        is_masked = cells.within(self.skirt_hz, self._swollen_hz)
         return is_under & ~(is_masked & (cells.rbw_hz > self._narrowest_hz))
 
     def is_known(self, cells: Cells) -> Mask:
