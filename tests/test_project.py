@@ -45,12 +45,12 @@ def test_estimators_are_pure():
     paths = {
         path for name in ("model", "signals", "chain") for path in (package / name).rglob("*.py")
     }
-    # Estimators, and whatever they import from among the methods.
-    waiting = list(package.glob("methods/*/estimator.py"))
+    # Estimators, and whatever they import from among the stages.
+    waiting = list(package.glob("stages/*/estimator.py"))
     while waiting:
         paths.add(path := waiting.pop())
         names = {
-            name.rpartition(".")[0] for name in imports(path) if name.startswith("daclab.methods")
+            name.rpartition(".")[0] for name in imports(path) if name.startswith("daclab.stages")
         }
         waiting += {ROOT / "bench" / f"{name.replace('.', '/')}.py" for name in names} - paths
     modules = [".".join(("daclab", *p.relative_to(package).with_suffix("").parts)) for p in paths]

@@ -8,9 +8,9 @@ import numpy as np
 from daclab.atomic import atomic_write
 from daclab.errors import InputError
 from daclab.formats.columns import write_columns
-from daclab.methods.harmonics.correction import correction_table
 from daclab.model.arrays import Ints, chunks
 from daclab.result import Result
+from daclab.stages.harmonics.correction import correction_table
 from daclab.store.point import load_point
 
 _PER_LINE = 16

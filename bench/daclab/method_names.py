@@ -1,4 +1,4 @@
-"""The table of methods: each name, and the folder whose `method.py` defines its `METHOD`.
+"""The table of methods: each name, and the module that defines its `METHOD`.
 
 Importing this loads none of them, so a configuration is checked before any heavy import.
 """

@@ -9,9 +9,9 @@ from typing import Any
 
 from daclab.errors import InputError
 from daclab.formats.spectrum import Harmonics, missing_note
-from daclab.methods.imported.estimator import estimate_table
 from daclab.model.tabulated import checked_levels
 from daclab.result import Result
+from daclab.stages.imported.estimator import estimate_table
 from daclab.store.folder import MANIFEST, claim, new_manifest, write_json
 from daclab.store.point import write_outputs
 from daclab.units import format_hz

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daclab
-from daclab.methods.per_code.estimator import _beyond_the_harmonics
+from daclab.stages.codes.estimator import _beyond_the_harmonics
 from daclab_drivers import InstrumentError
 from trials import curves
 from trials.model_bench import ModelBench

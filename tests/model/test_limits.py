@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daclab.methods.harmonics.correction import correction_table
 from daclab.model.curve import Curve
 from daclab.model.estimate import Estimate, Harmonic, Notice, Sight
 from daclab.model.levels import DC_LEVELS, curve_from_levels
 from daclab.model.limits import judge
 from daclab.model.quantities import Quantity
+from daclab.stages.harmonics.correction import correction_table
 
 H2 = Harmonic(2, -80.0, low_dbc=-81.0, high_dbc=-79.0)
 INL = np.array([0, 0.5, 1.0, -0.2, 0.0, 0, 0, 0])

@@ -1,1 +1,1 @@
-"""A folder for each method. `daclab.method_names` lists them, and `base.Method` is their form."""
+"""The methods, each a short module that composes stages. `base.Method` is their form."""

@@ -18,13 +18,13 @@ from daclab.errors import InputError
 from daclab.findings.single import Findings
 from daclab.method_names import METHODS
 from daclab.methods.base import Method, Plan
-from daclab.methods.meter import spot_readings
-from daclab.methods.meter.cross_check import is_dc, with_volts
 from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup
 from daclab.procedure.bench import Bench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import plan_source
+from daclab.stages.volts import spot_readings
+from daclab.stages.volts.cross_check import is_dc, with_volts
 from daclab_drivers.base import Step
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ _NOT_BIT_EXACT = Notice(
 def method_named(name: str) -> Method:
     if name not in METHODS:
         raise InputError(f"there is no method {name!r} in this daclab; upgrade it")
-    method: Method = import_module(f"{METHODS[name]}.method").METHOD
+    method: Method = import_module(METHODS[name]).METHOD
     return method
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from daclab.atomic import recoverable
 from daclab.errors import InputError
-from daclab.methods.imported.estimator import estimate_table
 from daclab.methods.lookup import estimate, view_of
 from daclab.model.readings import Setup
 from daclab.result import Result
+from daclab.stages.imported.estimator import estimate_table
 from daclab.store.folder import RESULT, read_manifest, write_json
 from daclab.store.journal import JOURNAL, closing_facts, read_loads
 from daclab.store.junit import Suite, write_junit

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from daclab.methods.spectrum.coupling import Coupling
-from daclab.methods.spectrum.lines import BESIDE, ON, read_lines
-from daclab.methods.spectrum.places import origin_of, two_tones
-from daclab.methods.spectrum.scans import Cells, Scan
-from daclab.methods.spectrum.separation import Rung, part
 from daclab.model.readings import Batch, Load, Setup
+from daclab.stages.spurs.coupling import Coupling
+from daclab.stages.spurs.lines import BESIDE, ON, read_lines
+from daclab.stages.spurs.places import origin_of, two_tones
+from daclab.stages.spurs.scans import Cells, Scan
+from daclab.stages.spurs.separation import Rung, part
 
 
 def setup_at(cycles, **more):

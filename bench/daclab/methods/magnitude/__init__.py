@@ -1,1 +1,0 @@
-"""`method: magnitude`: the published method. One sine, and signs that are assumed."""

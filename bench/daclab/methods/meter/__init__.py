@@ -1,1 +1,0 @@
-"""`method: meter`: the classic DC sweep."""

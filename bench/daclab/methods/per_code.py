@@ -1,0 +1,96 @@
+"""How `per-code` is planned and costed, and where its other parts are."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from daclab.config.model import Config
+from daclab.errors import InputError
+from daclab.methods.harmonic import HarmonicMethod
+from daclab.model.estimate import Estimate
+from daclab.model.readings import Load, Setup, of_kind
+from daclab.procedure.cost import Work
+from daclab.procedure.effort import Effort
+from daclab.procedure.instruments import Instruments
+from daclab.procedure.plan import Band
+from daclab.stages.codes.estimator import estimate_per_code
+from daclab.stages.codes.procedure import MAX_BITS
+from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
+from daclab.stages.codes.scanning import WINDOW, further_windows
+from daclab.stages.codes.staircases.estimator import estimate_by_staircases
+from daclab.stages.codes.staircases.layout import KIND, layout_for
+from daclab.stages.harmonics.rig import MAIN, Rig
+from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
+
+if TYPE_CHECKING:
+    from daclab.report.single.view import View
+
+_LEAST_HARMONICS = 15
+# Of an ordinary analyzer, against the sine's amplitude. Time is kept for a scan in such noise.
+_USUAL_NOISE = 1e-7
+
+
+class PerCode(HarmonicMethod):
+    takes = ("measure.verify_correction", "measure.max_time_s", "measure.band_lsb")
+    band_shares = (2e-5, 2e-4)
+    needs_exact_codes = True
+
+    def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:
+        if setup.interpolation > 1:
+            raise InputError(
+                "measure.method: per-code cannot work with dut.interpolation, because the core "
+                "sees filtered codes and never a toggle between two; use signed, or bypass the "
+                "interpolator"
+            )
+        if setup.bits > MAX_BITS:
+            raise InputError(f"measure.method: per-code stops at {MAX_BITS} bits; use signed")
+        if setup.margin:
+            raise InputError("pattern.headroom_db: per-code needs every code; remove this key")
+        return super().plan(config, instruments, setup)
+
+    def harmonics(self, config: Config, setup: Setup, band: Band) -> int:
+        wanted = config.measure.harmonics
+        if wanted and not _LEAST_HARMONICS <= wanted <= MAX_PROBED:
+            raise InputError(
+                f"measure.harmonics: per-code takes {_LEAST_HARMONICS} to {MAX_PROBED}"
+            )
+        if layout_for(setup):
+            return wanted or _LEAST_HARMONICS
+        # Every step of a small DAC is toggled, which leaves little for harmonics to add.
+        useful = 15 if setup.bits <= 8 else 63 if setup.bits <= 10 else 127
+        pinned_hz = (config.pattern.cycles or 0) * setup.line_spacing_hz
+        lowest_hz = max(pinned_hz, (config.pattern.frequency_hz or 0) + setup.line_spacing_hz)
+        room = int(
+            band.highest_hz / max(1.1 * band.lowest_hz + 2 * setup.line_spacing_hz, lowest_hz)
+        )
+        return wanted or max(min(useful, room), _LEAST_HARMONICS)
+
+    def work(self, config: Config, setup: Setup, effort: Effort) -> Work:
+        return probing_work(config, setup, effort) + steps_work(setup, effort)
+
+    def usual_time_s(self, config: Config, setup: Setup, effort: Effort) -> float:
+        return usual_time_s(setup)
+
+    def measure_curve(self, rig: Rig, until_s: float) -> None:
+        bench = rig.bench
+        steps_s = steps_work(bench.setup, bench.effort).time_s(bench.instruments, bench.setup)
+        # Staircases take little but the overall shape from the harmonics.
+        most_s = until_s / 5 if layout_for(bench.setup) else until_s
+        probing_s = until_s - 1.5 * steps_s
+        noise_lsb = _USUAL_NOISE * bench.setup.sine.amplitude
+        windows = further_windows(bench, rig.config.limits.defect_lsb, noise_lsb, probing_s / 3)
+        probing_s -= (WINDOW * windows).time_s(bench.instruments, bench.setup)
+        probed = probe_harmonics(rig, min(most_s, probing_s), listen_to=MAIN)
+        measure_steps(rig, probed, until_s)
+
+    def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:
+        estimate = estimate_by_staircases if of_kind(loads, KIND) else estimate_per_code
+        return estimate(setup, loads)
+
+    def view(self) -> type[View]:
+        from daclab.methods.views.per_code import PerCodeView
+
+        return PerCodeView
+
+
+METHOD = PerCode()

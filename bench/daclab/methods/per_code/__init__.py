@@ -1,1 +1,0 @@
-"""`method: per-code`: every code, from signed harmonics and toggled steps fitted together."""

@@ -1,1 +1,0 @@
-"""`method: response`: the path's gain and the images, against frequency."""

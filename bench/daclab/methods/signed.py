@@ -1,0 +1,116 @@
+"""How `signed` is planned and costed, and where its other parts are."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from daclab.config.model import Config
+from daclab.errors import InputError
+from daclab.methods.harmonic import HarmonicMethod
+from daclab.model.estimate import Estimate, Sight
+from daclab.model.readings import Load, Setup, of_kind
+from daclab.procedure.cost import Work
+from daclab.procedure.effort import Effort
+from daclab.procedure.plan import Band
+from daclab.stages.codes.estimator import every_code
+from daclab.stages.codes.procedure import MAX_BITS
+from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
+from daclab.stages.codes.staircases.estimator import every_step
+from daclab.stages.codes.staircases.layout import KIND as STAIRCASE
+from daclab.stages.harmonics.rig import Rig
+from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics, warnings_of
+from daclab.stages.probing.findings import main_carrier, survey_of
+from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
+
+if TYPE_CHECKING:
+    from daclab.report.single.view import View
+
+_SMOOTH_TIME_S = 300.0
+# A smooth curve can overshoot the codes that it is made of, but not by this much.
+_SURELY_OVER = 1.5
+_NODES = 1024
+
+
+def judges_every_code(config: Config, setup: Setup, effort: Effort) -> bool:
+    """Whether a limit asks about single codes, and this bench can show them."""
+    reaches_codes = setup.interpolation == 1 and not (setup.margin or setup.notch)
+    can_fit = reaches_codes and setup.bits <= MAX_BITS
+    return bool(config.limits.every_code_lsb) and can_fit and effort.spare_loads
+
+
+def _surely_fails(config: Config, found: SignedHarmonics) -> bool:
+    """Over part of the range the smooth curve cannot tell, since a rail outside rings inside."""
+    if not config.limits.inl_lsb or config.limits.codes:
+        return False
+    inl_lsb, variances = found.coarse_inl(_NODES)
+    sigma_lsb = np.sqrt(variances)
+    return bool(np.max(np.abs(inl_lsb) - 3 * sigma_lsb) > _SURELY_OVER * config.limits.inl_lsb)
+
+
+def measure_signed(rig: Rig, until_s: float, usual_s: float) -> None:
+    """`usual_s` is what the harmonics may take when single codes are to follow."""
+    bench, limit_lsb = rig.bench, rig.config.limits.every_code_lsb
+    if not (limit_lsb and judges_every_code(rig.config, bench.setup, bench.effort)):
+        probe_harmonics(rig, until_s)
+        return
+    steps_s = steps_work(bench.setup, bench.effort).time_s(bench.instruments, bench.setup)
+    probed = probe_harmonics(rig, min(usual_s, until_s - steps_s))
+    in_time = until_s - bench.elapsed_s >= 0.9 * steps_s
+    if in_time and not _surely_fails(rig.config, probed.harmonics):
+        measure_steps(rig, probed, until_s, sure_lsb=limit_lsb / 100)
+
+
+_SIGHT = Sight("signed", "harmonics with measured signs", smooth=True)
+
+
+def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
+    found = signed_harmonics(setup, loads)
+    harmonics = listed(found)
+    steps = every_code(setup, loads, found) if of_kind(loads, "toggle") else None
+    steps = every_step(setup, loads, found) if of_kind(loads, STAIRCASE) else steps
+    return Estimate(
+        _SIGHT,
+        setup.bits,
+        found.smooth_curve(setup.sine),
+        harmonics,
+        setup.sine,
+        warnings=(*warnings_of(found, harmonics), *(steps.warnings if steps else ())),
+        details={"survey": survey_of(setup, loads, found)},
+        carrier=main_carrier(setup, loads),
+        every_code=steps.curve if steps else None,
+    )
+
+
+class Signed(HarmonicMethod):
+    takes = ("path.notch", "measure.verify_correction", "measure.max_time_s", "measure.band_lsb")
+    band_shares = (2e-5, 2e-4)
+
+    def harmonics(self, config: Config, setup: Setup, band: Band) -> int:
+        if (config.measure.harmonics or 0) > MAX_PROBED:
+            raise InputError(f"measure.harmonics: signed takes 2 to {MAX_PROBED}")
+        return config.measure.harmonics or 15
+
+    def work(self, config: Config, setup: Setup, effort: Effort) -> Work:
+        return probing_work(config, setup, effort)
+
+    def further_work(self, config: Config, setup: Setup, effort: Effort) -> Work:
+        return steps_work(setup, effort) * judges_every_code(config, setup, effort)
+
+    def usual_time_s(self, config: Config, setup: Setup, effort: Effort) -> float:
+        return usual_time_s(setup) if judges_every_code(config, setup, effort) else _SMOOTH_TIME_S
+
+    def measure_curve(self, rig: Rig, until_s: float) -> None:
+        measure_signed(rig, until_s, _SMOOTH_TIME_S)
+
+    def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:
+        return estimate_signed(setup, loads)
+
+    def view(self) -> type[View]:
+        from daclab.methods.views.signed import ProbedView
+
+        return ProbedView
+
+
+METHOD = Signed()

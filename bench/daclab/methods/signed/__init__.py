@@ -1,1 +1,0 @@
-"""`method: signed`: the smooth curve, from harmonics whose signs are measured."""

@@ -1,0 +1,66 @@
+"""How `spectrum` is planned and costed, and where its other parts are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from daclab.config.model import Config
+from daclab.methods.base import Method, Plan
+from daclab.model.estimate import Estimate
+from daclab.model.readings import Load, Setup
+from daclab.procedure.bench import Bench
+from daclab.procedure.instruments import Instruments
+from daclab.stages.spurs.estimator import estimate_spectrum
+from daclab.stages.spurs.places import harmonics_hz
+from daclab.stages.spurs.planning import least_time_s, least_work, max_time_s, plan_spectrum
+from daclab.stages.spurs.procedure import measure_spectrum, spectrum_steps
+from daclab_drivers.base import Step
+
+if TYPE_CHECKING:
+    from daclab.report.single.view import View
+
+
+class Spectrum(Method):
+    takes = ("measure.max_time_s",)
+    gives_curve = False
+    most_headroom_db = 80
+
+    def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:
+        return plan_spectrum(config, instruments, setup)
+
+    def forecast(self, config: Config, instruments: Instruments, setup: Setup) -> Plan:
+        analyzer, work = instruments.analyzer, least_work(instruments, setup)
+        assert analyzer is not None
+        return Plan(
+            setup.method,
+            work.loads + work.small_loads,
+            readings=work.readings,
+            bench_time_s=least_time_s(config, instruments, setup),
+            k=setup.k,
+            cycles=setup.cycles,
+            harmonics=setup.harmonics,
+            fundamental_hz=setup.fundamental_hz,
+            highest_hz=float(harmonics_hz(setup).max()),
+            rbw_hz=setup.rbw_hz,
+            span_hz=analyzer.span_hz(setup.rbw_hz),
+            attenuation_db=setup.attenuation_db,
+            max_time_s=max_time_s(config, instruments, setup),
+        )
+
+    def check_steps(self, bench: Bench, config: Config) -> Iterator[Step]:
+        return spectrum_steps(bench, config)
+
+    def measure(self, bench: Bench, config: Config) -> None:
+        measure_spectrum(bench, config)
+
+    def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:
+        return estimate_spectrum(setup, loads)
+
+    def view(self) -> type[View]:
+        from daclab.methods.views.spectrum import SpectrumView
+
+        return SpectrumView
+
+
+METHOD = Spectrum()

@@ -1,1 +1,0 @@
-"""`method: spectrum`: SFDR, noise and intermodulation at one frequency."""

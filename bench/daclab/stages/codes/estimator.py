@@ -1,0 +1,284 @@
+"""The estimate for `method: per-code`: the fit, its tests on other readings, and its band."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from daclab.model.arrays import Z95, Floats
+from daclab.model.curve import Curve, end_point_inl
+from daclab.model.estimate import Estimate, Notice, Sight, contradiction
+from daclab.model.readings import Load, Setup, of_kind, stations
+from daclab.stages.codes.elements import LOCAL_CELLS, region_of
+from daclab.stages.codes.fit import Fit, StepModel
+from daclab.stages.codes.scan import Scan, misses_of
+from daclab.stages.codes.toggles import Span, Toggle, all_spans
+from daclab.stages.codes.weights import Architecture, Structure, UnseenTest, unary_bits_of
+from daclab.stages.harmonics.calibration import Calibration
+from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics, warnings_of
+from daclab.stages.probing.findings import main_carrier, survey_of
+
+PURPOSE = "steps"
+_SIGHT = Sight("per-code", "every code, from harmonics and toggled steps")
+_DRAWS = 128
+# A miss smaller than this does not count against the model, however sure.
+_TOLERATED_LSB = 0.05
+# A local feature with untoggled steps in it may hide a bad step, if it is larger than this:
+# the first figure on a regular DAC, and up to the second on a rough one.
+_FEATURE_LSB = 0.06, 0.3
+# A scan bounds what it could not resolve, so a small feature only widens the band.
+_SCANNED_FEATURE_LSB = 1.0
+# Local features over this share of the range are no longer local.
+_WIDESPREAD = 0.15
+_MISFIT_WIDENING = 2.0
+# With no scan to measure what the fit leaves out, this factor keeps single runs inside the band.
+_UNSCANNED_WIDENING = 1.6
+
+
+@dataclass(frozen=True)
+class EveryCode:
+    curve: Curve
+    structure: Structure
+    warnings: list[Notice]
+
+
+@dataclass
+class _Doubt:
+    """The variance of each code's INL and DNL, a factor on their sigmas, and signs of misfit."""
+
+    inl_variance: Floats
+    dnl_variance: Floats
+    widening: float
+    reasons: list[str]
+
+
+def fit_spans(model: StepModel, spans: list[Span], rough: bool = False) -> Fit:
+    """Fit, after turning over any toggle whose reference proves to have the other sign."""
+    fit = Fit(model, spans, rough)
+    values = np.array([span.value_lsb for span in spans]).reshape(-1, 2)
+    miss, sigma = (array[len(array) - len(spans) :].reshape(-1, 2) for array in fit.left_out)
+    gain = ((miss / sigma) ** 2 - ((miss - 2 * values) / sigma) ** 2).sum(axis=1)
+    turned = np.repeat((gain > 10) & (np.abs(miss[:, 1]) > np.abs(values[:, 1])), 2)
+    if not turned.any():
+        return fit
+    spans[:] = [
+        replace(span, value_lsb=-span.value_lsb) if turn else span
+        for span, turn in zip(spans, turned, strict=True)
+    ]
+    return Fit(model, spans, rough)
+
+
+def _ends(spans: list[Span]) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([span.from_code for span in spans]), np.array([span.to_code for span in spans])
+
+
+def _toggled_steps(spans: list[Span], bits: int) -> np.ndarray:
+    toggled = np.zeros(2**bits - 1, dtype=bool)
+    toggled[[min(s.from_code, s.to_code) for s in spans if abs(s.to_code - s.from_code) == 1]] = (
+        True
+    )
+    return toggled
+
+
+def _test_on_unseen(model: StepModel, spans: list[Span], held: np.ndarray) -> UnseenTest:
+    """Predict the held-out toggles from a fit that has not seen them."""
+    fit, unseen = Fit(model, list(compress(spans, ~held))), list(compress(spans, held))
+    predicted, covariance = fit.predict(*_ends(unseen))
+    scales = 1 + np.resize(fit.scale_errors, len(unseen))
+    miss = np.array([span.value_lsb for span in unseen]) / scales - predicted
+    lengths = np.abs(np.subtract(*_ends(unseen)))
+    variance = np.diag(covariance) + [span.variance for span in unseen]
+    variance += 2 * fit.variance_of("code")[0] + lengths * fit.variance_of("step")[0]
+    scores = np.abs(miss) / np.sqrt(variance + (_TOLERATED_LSB / 4) ** 2)
+    return UnseenTest(
+        readings=len(unseen),
+        rms_miss_lsb=float(np.sqrt(np.mean(miss**2))),
+        rms_score=float(np.sqrt(np.mean(scores**2))),
+        worst_score=float(scores.max()),
+    )
+
+
+def _unscanned_lsb(fit: Fit, toggled: np.ndarray) -> Floats:
+    """For each untoggled step, the size of any local feature that it lies in."""
+    sizes = np.zeros(len(toggled))
+    irregular_lsb = np.sqrt(fit.variance_of("step")[0] + 2 * fit.variance_of("code")[0])
+    least_lsb = np.clip(10 * irregular_lsb, *_FEATURE_LSB)
+    for name in ("local", "local step"):
+        for family, part in fit.parts(name):
+            large = np.abs(fit.mean[part]) * (np.abs(fit.mean[part]) > least_lsb)
+            sizes = np.maximum(sizes, family.shapes.sign() @ large)
+    # Harmonics place a feature only roughly, so its neighbours are suspect too.
+    cells = region_of(np.arange(len(toggled)), fit.model.bits, LOCAL_CELLS)
+    by_cell = np.zeros(LOCAL_CELLS)
+    np.maximum.at(by_cell, cells, sizes)
+    by_cell = np.maximum(by_cell, maximum_filter1d(by_cell, 3) / 2)
+    return by_cell[cells] * ~toggled
+
+
+def _fit_variances(fit: Fit, inl_lsb: Floats, architecture: Architecture) -> tuple[Floats, Floats]:
+    """The posterior variance of each code's INL and DNL. The architecture gets the same draws."""
+    inl_variance, dnl_variance = np.zeros((2, len(inl_lsb)))
+    lsb = 1 + fit.steps(fit.mean).mean()
+    for errors in fit.errors(_DRAWS):
+        # An error in the end points also changes the LSB that the whole curve is given in.
+        errors -= np.outer(1 + np.diff(inl_lsb), errors.mean(axis=0))
+        errors /= lsb
+        dnl_variance[1:] += np.einsum("ij,ij->i", errors, errors) / _DRAWS
+        curves = np.vstack([np.zeros(errors.shape[1]), np.cumsum(errors, axis=0, out=errors)])
+        inl_variance += np.einsum("ij,ij->i", curves, curves) / _DRAWS
+        architecture.add_draws(curves)
+    return inl_variance, dnl_variance
+
+
+def _beyond_the_harmonics(fit: Fit) -> float:
+    """The variance that the flexible part has above the top harmonic, going by its last octaves."""
+    # A scan settles a few local features, but not a ripple that the fit has taken for many.
+    is_settled = fit.model.scanned and np.mean(fit.variance_of("local") > 1e-4) < _WIDESPREAD
+    squares = fit.harmonics_of("slope", *["local"] * (not is_settled)) ** 2 / 2
+    count = len(squares)
+    top, below = squares[count // 2 :].sum(), squares[count // 4 : count // 2].sum()
+    # A random walk halves with each octave. A fine ripple does not fall at all.
+    ratio = np.clip(top / (below + 1e-30), 0.5, 0.8)
+    return float(top * ratio / (1 - ratio))
+
+
+def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]:
+    """What steps with no element of their own add, being as irregular as the toggled ones."""
+    steps, bits = np.arange(len(toggled)), fit.model.bits
+    family, part = next(fit.parts("local step"))
+    regions = region_of(steps, bits)
+    local = np.zeros(regions[-1] + 1)
+    # A scan has looked at the steps around an odd one, so they need no suspicion.
+    local[family.groups] = fit.variances[part] * (not fit.model.scanned)
+    # One odd step makes its region look irregular, so a region counts for a third.
+    step_variance = (fit.variance_of("step")[0] + local[regions] / 3) * ~toggled
+    code_variance = fit.variance_of("code")[0] * ~toggled
+    # Between the points that harmonics pin down, irregular steps add up as a random walk.
+    stretches = region_of(steps, bits, len(fit.model.signed.coefficients_lsb))
+    walk = np.bincount(stretches, fit.variance_of("step")[0] * ~toggled)[stretches] / 6
+    beyond = _beyond_the_harmonics(fit) * np.mean(~toggled)
+    inl_variance = np.r_[0, (walk + beyond + 1.5 * code_variance + step_variance)[1:], 0]
+    # A DNL limit holds for the worst of all these steps, which lies several sigma out.
+    worst = max(2 * np.log(max((~toggled).sum(), 1)) / Z95**2, 1)
+    return inl_variance, np.r_[0, worst * (step_variance + 2 * code_variance)]
+
+
+def _allow_for_unseen_test(doubt: _Doubt, test: UnseenTest, toggled: np.ndarray) -> None:
+    doubt.widening *= max(test.rms_score, 1)
+    if test.rms_score > 2 or test.worst_score > 5.5:
+        doubt.reasons.append(f"it missed unseen readings by {test.rms_miss_lsb:.2g} LSB rms")
+        doubt.inl_variance[1:-1] += test.rms_miss_lsb**2
+        doubt.dnl_variance[1:] += test.rms_miss_lsb**2 * ~toggled
+
+
+def _allow_for_contradictions(doubt: _Doubt, fit: Fit) -> None:
+    miss, sigma = fit.left_out
+    if (np.abs(miss) > 6 * sigma + _TOLERATED_LSB).any():
+        doubt.reasons.append("some readings contradict all the others")
+        doubt.widening *= _MISFIT_WIDENING
+
+
+def _scanned(fit: Fit, windows: list[Load], toggled: np.ndarray) -> tuple[Scan | None, Floats]:
+    """The scan, if there was one, and the most that each untoggled step may be hiding."""
+    if not windows:
+        return None, _unscanned_lsb(fit, toggled)
+    # The fit smears a defect a little over its neighbours, which read as a regular DAC would.
+    scans = [
+        Scan([misses_of(fit.model.calibration, load, levels_lsb) for load in windows])
+        for levels_lsb in (fit.levels_lsb, fit.regular_levels_lsb())
+    ]
+    hidden_lsb = np.minimum(*(scan.unresolved_lsb(toggled) for scan in scans))
+    return min(scans, key=lambda scan: scan.code_sigma_lsb), hidden_lsb
+
+
+def _allow_for_hidden(doubt: _Doubt, hidden_lsb: Floats, tolerated_lsb: float) -> None:
+    doubt.dnl_variance[1:] += hidden_lsb**2
+    doubt.inl_variance[1:-1] += (hidden_lsb[1:] / 2) ** 2
+    if hidden_lsb.max() > tolerated_lsb:
+        worst = np.flatnonzero(hidden_lsb == hidden_lsb.max())
+        doubt.reasons.append(f"it departs most near codes {worst[0]} to {worst[-1] + 1}")
+
+
+def _lost_signal(spans: list[Span], bits: int) -> bool:
+    """A reference span is several LSB, and reads as nothing only on a rail."""
+    silent = [span.to_code / 2**bits for span in spans[1::2] if abs(span.value_lsb) < 0.5]
+    return sum(0.15 < place < 0.85 for place in silent) >= 3
+
+
+def _warnings(doubt: _Doubt, spans: list[Span], bits: int) -> list[Notice]:
+    if _lost_signal(spans, bits):
+        return [contradiction("Toggles between codes several LSB apart read as nothing")]
+    message = (
+        f"The curve does not follow the structural model: {'; '.join(doubt.reasons)}. The band is "
+        "widened, and a step that was not toggled may be worse than shown. Check with "
+        "method: meter."
+    )
+    return [Notice("model-misfit", message)] if doubt.reasons else []
+
+
+def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> EveryCode:
+    # Format 1 has its toggles among the harmonics' loads.
+    own = stations(setup, loads, PURPOSE)
+    calibration = Calibration(*own[-1]) if own else signed.calibration
+    windows = of_kind(loads, "window")
+    model, spans = (
+        StepModel(setup.sine, signed, calibration, bool(windows)),
+        all_spans(calibration, loads),
+    )
+    fit, toggled = fit_spans(model, spans), _toggled_steps(spans, setup.bits)
+    inl_lsb = end_point_inl(fit.levels_lsb - np.arange(2**setup.bits))
+    architecture = Architecture(inl_lsb, unary_bits_of(fit), setup.unary_bits)
+    scan, hidden_lsb = _scanned(fit, windows, toggled)
+    inl_variance, dnl_variance = np.add(
+        _fit_variances(fit, inl_lsb, architecture), _untoggled_variances(fit, toggled)
+    )
+
+    doubt = _Doubt(
+        inl_variance, dnl_variance, 1.0 if scan or toggled.all() else _UNSCANNED_WIDENING, []
+    )
+    held = np.repeat([Toggle(**load.about).held_out for load in of_kind(loads, "toggle")], 2)
+    if test := _test_on_unseen(model, spans, held) if held.any() else None:
+        _allow_for_unseen_test(doubt, test, toggled)
+    _allow_for_contradictions(doubt, fit)
+    _allow_for_hidden(doubt, hidden_lsb, _SCANNED_FEATURE_LSB if scan else 0.0)
+
+    inferred, scanned_lsb = int((~toggled).sum()), scan.code_sigma_lsb if scan else 0.0
+    doubt.inl_variance[1:-1] += scanned_lsb**2 * ~toggled[1:]
+    if scan:
+        doubt.dnl_variance[1:] += (scan.smallest_step_lsb / Z95) ** 2 * ~toggled
+    half_lsb, margin_lsb = Z95 * doubt.widening * np.sqrt([doubt.inl_variance, doubt.dnl_variance])
+    worst_sigmas = max(np.sqrt(2 * np.log(max(inferred, 1))) - Z95, 0)
+    curve = Curve(
+        inl_lsb,
+        lambda inl: (inl - half_lsb, inl + half_lsb),
+        margin_lsb,
+        inferred,
+        worst_code_lsb=float(worst_sigmas * max(scanned_lsb, np.sqrt(fit.variance_of("code")[0]))),
+        smallest_defect_lsb_codes=scan.smallest_defect_lsb_codes if scan else None,
+    )
+    structure = architecture.describe(curve, doubt.widening, test)
+    return EveryCode(curve, structure, _warnings(doubt, spans, setup.bits))
+
+
+def estimate_per_code(
+    setup: Setup,
+    loads: list[Load],
+    find_steps: Callable[[Setup, list[Load], SignedHarmonics], EveryCode] = every_code,
+    sight: Sight = _SIGHT,
+) -> Estimate:
+    signed = signed_harmonics(setup, loads)
+    harmonics, steps = listed(signed), find_steps(setup, loads, signed)
+    warnings = [each for each in warnings_of(signed, harmonics) if each.code != "below-noise"]
+    return Estimate(
+        sight,
+        setup.bits,
+        steps.curve,
+        harmonics,
+        setup.sine,
+        (*warnings, *steps.warnings),
+        {"structure": steps.structure, "survey": survey_of(setup, loads, signed)},
+        main_carrier(setup, loads),
+        smooth_curve=signed.smooth_curve(setup.sine),
+    )

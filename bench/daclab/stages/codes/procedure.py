@@ -1,0 +1,167 @@
+"""Single codes: toggles wherever the fit is least sure, then a scan for what it has missed."""
+
+import numpy as np
+
+from daclab.model.arrays import Floats, Ints
+from daclab.model.readings import Setup
+from daclab.procedure.cost import Work
+from daclab.procedure.effort import Effort
+from daclab.stages.codes.elements import TOP_BITS, region_of, step_orders
+from daclab.stages.codes.fit import StepModel
+from daclab.stages.codes.scanning import WINDOW, fewest_windows, further_windows, scan_windows
+from daclab.stages.codes.stepper import Stepper
+from daclab.stages.codes.toggler import Toggler
+from daclab.stages.harmonics.rig import Rig
+from daclab.stages.probing.procedure import Probed
+
+MAX_BITS = 20
+USUAL_TIME_S = 900.0
+#: Toggling stops once no step is in more doubt than this, beyond a reading's own noise.
+SURE_LSB = 0.008
+_TOGGLE, _ANCHOR = Work(0, 1, 3), Work(1, 0, 2)
+# A DAC with no more steps than this has them all toggled.
+_FEW_STEPS = 255
+_HELD_OUT = 24
+_LOW_BIT_TOGGLES = 16
+_ROUNDS = 3
+# A local feature counts from this size.
+_LOCAL_LSB = 0.05
+# The most of the spare time that a finer scan takes. The rest is for toggles, and for closing in.
+_SCAN_SHARE = 0.8
+
+
+def steps_work(setup: Setup, effort: Effort) -> Work:
+    """The least that `measure_steps` does."""
+    steps, opening = 2**setup.bits - 1, Work(5, 0, 50 + effort.floor_readings)
+    if steps <= _FEW_STEPS:
+        return opening + _TOGGLE * steps + _ANCHOR * (4 + steps // 8)
+    toggles = 4 * setup.bits + 32 + _HELD_OUT
+    return opening + _TOGGLE * toggles + WINDOW * fewest_windows(setup, effort) + _ANCHOR * 10
+
+
+def _first_steps(toggler: Toggler, unary_hint: int | None, random: np.random.Generator) -> Ints:
+    """A few steps of every order, low orders first, and every carry among the top bits."""
+    bits = toggler.model.bits
+    orders = step_orders(bits)
+    top = min(max(unary_hint or 0, 4), 7)
+    chosen = []
+    for order in range(bits):
+        steps = toggler.untoggled(np.flatnonzero(orders == order))
+        if order < bits - top:
+            # One from each quarter of the range, since a bit's weight may follow the code.
+            steps = np.array([random.choice(quarter) for quarter in np.array_split(steps, 4)])
+        chosen.append(steps)
+    # End-point INL hangs on the two end codes, so their steps are always measured.
+    ends = np.array([toggler.stepper.bench.setup.lowest_code, len(orders) - 1])
+    return np.concatenate([*chosen, np.setdiff1d(ends, np.concatenate(chosen))])
+
+
+def _candidates(toggler: Toggler, random: np.random.Generator) -> Ints:
+    """All top carries, a sample of the lower orders, and steps inside local features."""
+    bits, fit = toggler.model.bits, toggler.fit
+    orders = step_orders(bits)
+    pools = [np.flatnonzero(orders >= bits - TOP_BITS)]
+    pools += [
+        random.choice(np.flatnonzero(orders == order), 48) for order in range(bits - TOP_BITS)
+    ]
+    family, part = next(fit.parts("local"))
+    active = np.unique(family.groups[fit.variances[part] > _LOCAL_LSB**2])
+    inside = np.flatnonzero(np.isin(region_of(np.arange(len(orders)), bits), active))
+    pools.append(random.choice(inside, min(len(inside), 400), replace=False))
+    # A reference span that read oddly holds an odd step, and only toggles can say which.
+    family, part = next(fit.parts("local step"))
+    odd = family.shapes.indices[fit.variances[part] > _LOCAL_LSB**2]
+    pools.append(random.choice(odd, min(len(odd), 100), replace=False))
+    return toggler.untoggled(np.unique(np.concatenate(pools)))
+
+
+def _least_sure(
+    covariance: Floats, noise_variance: float, count: int, sure_lsb: float
+) -> list[int]:
+    """Pick greedily, each time allowing for what the earlier picks will have shown."""
+    doubt = np.diag(covariance).copy()
+    shown = np.zeros((count, len(doubt)))
+    picks: list[int] = []
+    for row in range(min(count, len(doubt))):
+        pick = int(doubt.argmax())
+        if doubt[pick] < sure_lsb**2:
+            break
+        shown[row] = covariance[pick] - shown[:row, pick] @ shown[:row]
+        shown[row] /= np.sqrt(doubt[pick] + noise_variance)
+        doubt -= shown[row] ** 2
+        doubt[pick] = -np.inf
+        picks.append(pick)
+    return picks
+
+
+def _toggle_until_sure(
+    toggler: Toggler, random: np.random.Generator, until_s: float, sure_lsb: float
+) -> None:
+    bench = toggler.stepper.bench
+    toggle_s = _TOGGLE.time_s(bench.instruments, bench.setup)
+    for rounds_left in range(_ROUNDS, 0, -1):
+        toggler.refit()
+        steps = _candidates(toggler, random)
+        noise_variance = float(np.median([span.variance for span in toggler.spans[::2]]))
+        count = int(max(until_s - bench.elapsed_s, 0) / toggle_s / rounds_left)
+        covariance = toggler.fit.predict(steps, steps + 1)[1]
+        # A step that is known as well as a toggle would show it gains little from one.
+        picks = _least_sure(
+            covariance, noise_variance, count, max(sure_lsb, np.sqrt(noise_variance))
+        )
+        if not picks:
+            break
+        toggler.toggle(np.sort(steps[picks]), until_s)
+    toggler.refit()
+
+
+def _held_out_steps(toggler: Toggler, random: np.random.Generator) -> Ints:
+    """The test covers every order alike, or it would see little but the lowest bit."""
+    steps = toggler.untoggled(np.arange(2**toggler.model.bits - 1))
+    if len(steps) <= _HELD_OUT:
+        return steps
+    orders = step_orders(toggler.model.bits)[steps]
+    chances = 1 / np.bincount(orders)[orders]
+    return random.choice(steps, _HELD_OUT, False, chances / chances.sum())
+
+
+def _toggle_and_scan(toggler: Toggler, until_s: float, sure_lsb: float) -> None:
+    stepper, random = toggler.stepper, np.random.default_rng(0)
+    bench, config = stepper.bench, stepper.rig.config
+    window_s = WINDOW.time_s(bench.instruments, bench.setup)
+    fewest = fewest_windows(bench.setup, bench.effort)
+    test_from_s = until_s - (_TOGGLE * _HELD_OUT).time_s(bench.instruments, bench.setup)
+    scan_from_s = test_from_s - fewest * window_s
+
+    def further() -> int:
+        spare_s = _SCAN_SHARE * (scan_from_s - bench.elapsed_s)
+        return further_windows(bench, config.limits.defect_lsb, stepper.small_noise_lsb, spare_s)
+
+    first = _first_steps(toggler, bench.setup.unary_bits, random)
+    # The low bits come first, since every later reference is made of them.
+    toggler.toggle(first[:_LOW_BIT_TOGGLES], until_s)
+    toggler.refit()
+    toggler.toggle(first[_LOW_BIT_TOGGLES:], scan_from_s)
+    spare_s = scan_from_s - further() * window_s - bench.elapsed_s
+    sure_lsb = max(sure_lsb, (config.measure.band_lsb or 0) / 20)
+    _toggle_until_sure(toggler, random, bench.elapsed_s + 0.7 * spare_s, sure_lsb)
+    if fewest:
+        scan_windows(toggler, fewest + further(), test_from_s)
+    toggler.toggle(_held_out_steps(toggler, random), until_s, held_out=True)
+
+
+def measure_steps(rig: Rig, probed: Probed, until_s: float, sure_lsb: float = SURE_LSB) -> None:
+    """The bench is left as it was tuned."""
+    bench, main = rig.bench, rig.bench.setup
+    stepper = Stepper(rig, probed)
+    setup = bench.setup
+    toggler = Toggler(stepper, StepModel(setup.sine, probed.harmonics, stepper.calibration))
+    until_s -= (_ANCHOR * 4).time_s(bench.instruments, setup)
+    if 2**setup.bits - 1 <= _FEW_STEPS:
+        # Going upwards, each step finds its reference among those just measured.
+        toggler.toggle(toggler.untoggled(np.arange(2**setup.bits - 1)), until_s)
+    else:
+        _toggle_and_scan(toggler, until_s, sure_lsb)
+    stepper.anchor()
+    rig.close()
+    bench.setup = main

@@ -1,0 +1,1 @@
+"""The published method: one sine, and signs that are assumed."""

@@ -1,0 +1,211 @@
+"""The patterns of one station: the comb for the path, the sine for sizes, and probes for signs."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from daclab.model.arrays import Floats, Ints
+from daclab.model.readings import Setup
+from daclab.procedure.guard import STEP_DB, Noise
+from daclab.stages.harmonics.calibration import SCALE_ERROR, Calibration
+from daclab.stages.harmonics.levels import analyzer_share, plain_levels, shift_lsb
+from daclab.stages.harmonics.rig import MAIN, Rig, Schedule
+from daclab.stages.probing.refine import law_error
+
+#: Harmonics up to here get a quadrature pair, and are read at the second frequency.
+LOW = 7
+# Every analyzer makes some of these. One that plainly does makes some of the next two.
+_ANALYZER_ORDERS, _STRONG_ORDERS = 3, 5
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def _best_steps(
+    calibration: Calibration, number: int, product_lsb: float, offered_db: list[float]
+) -> tuple[float, float]:
+    """The two extra attenuations that part the DAC's harmonic from this product most surely.
+
+    With r the share of the product that the higher leaves, c = (x2 - r x1) / (1 - r).
+    """
+
+    def variance(extra_db: float) -> float:
+        left_lsb = product_lsb * analyzer_share(number, extra_db)
+        stray = np.hypot(law_error(np.array(number), np.array(extra_db)), SCALE_ERROR / 2)
+        return float(calibration.noise_lsb(extra_db)[number] ** 2 / 40 + (stray * left_lsb) ** 2)
+
+    def total(pair: tuple[float, float]) -> float:
+        share = analyzer_share(number, pair[1] - pair[0])
+        return (variances[pair[1]] + 2 * share**2 * variances[pair[0]]) / (1 - share) ** 2
+
+    variances = {extra_db: variance(extra_db) for extra_db in offered_db}
+    return min(combinations(offered_db, 2), key=total)
+
+
+class Prober:
+    def __init__(self, rig: Rig, setup: Setup, random: np.random.Generator) -> None:
+        self.rig, self.setup, self._random = rig, setup, random
+        self.numbers = list(range(2, setup.harmonics + 1))
+        #: For each harmonic, the extra attenuations that it is read at.
+        self.steps_db: dict[int, tuple[float, ...]] = dict.fromkeys(self.numbers, (0.0,))
+        self._sizes_lsb = self._quadrature_lsb = np.zeros(setup.harmonics + 1)
+        self._lead = 0.0
+
+    def tune(self) -> None:
+        self.rig.bench.setup = self.setup
+
+    def path_numbers(self) -> list[int]:
+        """A path is smooth, so past the main harmonics a sample of them will do."""
+        sparse = np.geomspace(min(MAIN, self.setup.harmonics), self.setup.harmonics, 12)
+        return sorted({*self.numbers[: MAIN - 1], *np.rint(sparse).astype(int).tolist()})
+
+    def take_sine(self, listen_to: int) -> None:
+        """With the comb taken: listen for interference up to this harmonic, and read the sine."""
+        rig, bench = self.rig, self.rig.bench
+        comb_db = bench.setup.attenuation_db
+        if bench.effort.spare_loads:
+            rig.take_quiet(lambda: bench.read(self.numbers[: listen_to - 1]))
+        rig.guard.take(rig.pattern("sine", self.setup.sine.cycle()), self._read_sine)
+        self.setup = bench.setup
+        self._choose_sizes()
+        if (
+            self.setup.attenuation_db != comb_db
+            and bench.effort.spare_loads
+            and not self.setup.notch
+        ):
+            # What overloaded the sine may have bent the comb.
+            rig.take_comb(self.path_numbers())
+
+    def offered_db(self) -> list[float]:
+        return [n * STEP_DB for n in range(5) if not n or self.rig.bench.can_attenuate(n * STEP_DB)]
+
+    def _read_sine(self) -> Noise:
+        rig, bench, effort = self.rig, self.rig.bench, self.rig.bench.effort
+        count = effort.floor_readings // (1 if self.setup.harmonics > LOW else 2)
+        bench.read_floor(np.rint(np.geomspace(2, self.setup.harmonics, max(count, 6))))
+        self.steps_db = dict.fromkeys(self.numbers, (0.0,))
+        first = {0.0: dict.fromkeys(self.numbers, 1)}
+        if len(self.offered_db()) > 1:
+            tried = MAIN if effort.spare_readings else _ANALYZER_ORDERS
+            first[STEP_DB] = dict.fromkeys(self.numbers[: tried - 1], 1)
+        rig.read_passes(first)
+        if not effort.spare_readings:
+            rig.guard.witness()
+        if STEP_DB in first:
+            rig.guard.witness(STEP_DB)
+            self._choose_steps()
+        if effort.spare_readings:
+            for extra_db, counts in sorted(
+                self.schedule(self.numbers[: MAIN - 1], 1).items(), reverse=True
+            ):
+                if extra_db:
+                    rig.guard.witness(extra_db)
+                    bench.read_floor(
+                        np.resize(sorted(counts)[:2], effort.floor_readings // 4), extra_db
+                    )
+                rig.read_passes(
+                    {extra_db: counts if extra_db > STEP_DB or effort.passes > 1 else {}}
+                )
+        return rig.noise()
+
+    def _choose_steps(self) -> None:
+        calibration, bench = self.rig.calibration(), self.rig.bench
+        levels = plain_levels(calibration, bench.loads[-1])
+        shifts_lsb = {
+            n: shift_lsb(at[0.0], at[STEP_DB]) for n, at in levels.items() if STEP_DB in at
+        }
+        self.rig.refuse_overload()
+        always = _STRONG_ORDERS if any(shifts_lsb.values()) else _ANALYZER_ORDERS
+        for number, moved_lsb in shifts_lsb.items():
+            if moved_lsb or (number <= always and bench.effort.spare_readings):
+                # A product in quadrature with the DAC's harmonic moves it by less than its size.
+                product_lsb = 2 * moved_lsb
+                self.steps_db[number] = _best_steps(
+                    calibration, number, product_lsb, self.offered_db()
+                )
+
+    def schedule(
+        self, numbers: list[int], repeats: int | None = None
+    ) -> dict[float, dict[int, int]]:
+        """These harmonics at their attenuations, once in each pass unless told otherwise."""
+        schedule: dict[float, dict[int, int]] = {}
+        for number, count in self.rig.passes_of(numbers).items():
+            for extra_db in self.steps_db[number]:
+                schedule.setdefault(extra_db, {})[number] = repeats or count
+        return schedule
+
+    def _choose_sizes(self) -> None:
+        """Probes stand clear of the noise, and match a harmonic if that is small enough."""
+        calibration, amplitude = self.rig.calibration(), self.setup.sine.amplitude
+        levels, noise = np.zeros((2, self.setup.harmonics + 1))
+        noise_at = {db: calibration.noise_lsb(db) for db in self.offered_db()}
+        for number, read in plain_levels(calibration, self.rig.bench.loads[-1]).items():
+            steps_db = [db for db in self.steps_db[number] if db in read] or [max(read)]
+            levels[number] = np.mean([read[db].level for db in steps_db])
+            noise[number] = noise_at[max(self.steps_db[number])][number]
+        # The error that a rough curve adds grows with a probe's slope, so high orders get less.
+        taper = np.minimum(1, 8 / np.maximum(np.arange(len(levels)), 1))
+        least_lsb = max(0.05 * levels.max(), 0.2)
+        sizes = np.maximum.reduce(
+            [4 * noise, np.minimum(0.8 * levels, amplitude / 1000), taper * least_lsb]
+        )
+        quadrature = np.maximum(sizes, 0.3 * levels) * (np.arange(len(levels)) <= LOW)
+        sizes[:2] = quadrature[:2] = 0
+        self._sizes_lsb, self._quadrature_lsb = (
+            each * min(1, amplitude / 8 / np.linalg.norm(each)) for each in (sizes, quadrature)
+        )
+
+    def _varied(self, sizes_lsb: Floats) -> Floats:
+        """With new signs and sizes each time, so that a rough curve's errors average out."""
+        signs = self._random.choice([-1.0, 1.0], len(sizes_lsb))
+        return sizes_lsb * signs * self._random.uniform(0.85, 1.25, len(sizes_lsb))
+
+    def _next_lead(self) -> float:
+        """Each pattern that misses codes starts at another phase, and so misses others."""
+        self._lead = (self._lead + _GOLDEN) % 1 if self.setup.sine.misses_codes else 0.0
+        return self._lead
+
+    def quadrature_pair(self) -> list["Probe"]:
+        forward = self.setup.sine.cycle(1j * self._varied(self._quadrature_lsb))
+        schedule = self.schedule(self.numbers[: LOW - 1])
+        backward = np.roll(forward[::-1], 1)
+        return [
+            Probe(self, "quadrature", forward, schedule),
+            Probe(self, "reversed", backward, schedule),
+        ]
+
+    def probe_pair(self, schedule: Schedule) -> list["Probe"]:
+        probes_lsb = self._varied(self._sizes_lsb)
+        # DC and fundamental make the probes vanish at both peaks, and keep off the rails.
+        probes_lsb[:2] = -probes_lsb[2::2].sum(), -probes_lsb[3::2].sum()
+        return [
+            Probe(self, "probe", self.setup.sine.cycle(side * probes_lsb, lead), schedule, lead)
+            for side in (1, -1)
+            for lead in [self._next_lead()]
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """A probed sine that is waiting its turn."""
+
+    prober: Prober
+    kind: str
+    cycle: Ints
+    schedule: Schedule
+    lead: float = 0.0
+
+    def take(self) -> None:
+        rig = self.prober.rig
+        self.prober.tune()
+        pattern = rig.pattern(self.kind, self.cycle, lead=self.lead)
+        # The curve's own slope changes what the probes add to the fundamental.
+        probes = np.linalg.norm(
+            np.hypot(pattern.described.real_lsb, pattern.described.imag_lsb)[2:]
+        )
+        noise = rig.noise()
+
+        def read() -> Noise:
+            rig.read_passes(self.schedule)
+            return noise
+
+        rig.guard.take(replace(pattern, slack_db=float(5 * probes / pattern.tone_lsb)), read)

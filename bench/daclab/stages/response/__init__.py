@@ -1,0 +1,1 @@
+"""The path's gain and the images, against frequency."""

@@ -1,0 +1,1 @@
+"""SFDR, noise and intermodulation at one frequency."""

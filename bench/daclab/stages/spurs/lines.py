@@ -1,0 +1,164 @@
+"""From stored readings to the lines of a spectrum, each against the tone."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from daclab.model.arrays import from_db
+from daclab.model.readings import Load, Setup, of_kind
+from daclab.stages.spurs.coupling import Coupling, Tones
+from daclab.stages.spurs.places import Origin, is_aliased_image, nyquist_hz, origin_of, skirt_hz
+from daclab.stages.spurs.separation import Power, Rung, as_read, part
+
+SINE, TWO_TONE = "sine", "two-tone"
+#: The series that holds what the analyzer reads for each hertz of the source's.
+CLOCK = "clock"
+#: The series that holds the narrowest bandwidth that the run may use.
+NARROWEST = "narrowest"
+#: The roles of readings on a line and beside it. Both carry the line's number.
+ON, BESIDE = "line", "floor"
+# The error in power of an analyzer's scale between two levels, which repeats do not average.
+_SCALE = 0.018
+# What the same errors, and the analyzer's flatness, do to a line against the tone.
+_FLATNESS = 10 ** (0.2 / 10)
+# A line is there if it reads this many times the noise.
+_SEEN = 5.0
+# What an analyzer that cannot be checked may add to, or take off, products of orders 2 and 3.
+_UNCHECKED_DBC = -80.0
+
+# A procedure asks again and again for lines whose readings have not changed.
+_part = lru_cache(maxsize=256)(part)
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    frequency_hz: float
+    origin: Origin
+    #: Against the tone, at the DAC's output.
+    power: Power
+    #: The analyzer's own at the least attenuation, where it showed.
+    analyzers: float | None
+    rungs: tuple[Rung, ...]
+
+    @property
+    def is_analyzers(self) -> bool:
+        """It lies where the DAC has no reason to put a line, and follows the attenuator."""
+        is_own = self.analyzers is not None and self.power.high < self.rungs[0].power / 4
+        return is_own and self.power.is_bound and self.origin.may_be_stray
+
+    @property
+    def is_noise(self) -> bool:
+        """A peak of the search that was not there when it was read again."""
+        first = self.rungs[0]
+        return self.origin.kind == "other" and first.power < _SEEN * first.noise
+
+    def is_in_band(self, setup: Setup) -> bool:
+        return self.frequency_hz <= nyquist_hz(setup) + setup.rbw_hz
+
+
+def steps_attenuator(setup: Setup) -> bool:
+    """A digitizer's errors follow no law from range to range, so its stated figure serves."""
+    return setup.attenuates and setup.receiver_dbc is None
+
+
+def tone_mw(loads: list[Load], kind: str = SINE) -> dict[float, float]:
+    """The tone's power as read at each attenuation; of two tones, their mean."""
+    read: dict[float, list[float]] = defaultdict(list)
+    role = "witness" if kind == SINE else "pair"
+    for batch in (b for load in of_kind(loads, kind) for b in load.batches if b.role == role):
+        read[batch.attenuation_db] += batch.levels_dbm
+    return {db: float(np.mean(from_db(levels) ** 2)) for db, levels in read.items()}
+
+
+def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
+    """Every line that was read while patterns of this kind played."""
+    places_hz: dict[int, float] = {}
+    beside_hz: dict[int, float] = {}
+    # By number and attenuation: the bandwidth and power of each reading.
+    on, beside = (defaultdict[tuple[int, float], list[tuple[float, float]]](list) for _ in "ab")
+    tones_mw, coupling, played = tone_mw(loads, kind), Coupling(setup, loads), of_kind(loads, kind)
+    for batch in (b for load in played for b in load.batches if b.role in (ON, BESIDE)):
+        powers = from_db(batch.levels_dbm) ** 2 / tones_mw[batch.attenuation_db]
+        for number, at_hz, power in zip(batch.numbers, batch.frequencies_hz, powers, strict=True):
+            (on if batch.role == ON else beside)[number, batch.attenuation_db].append(
+                (batch.rbw_hz, power)
+            )
+            (places_hz if batch.role == ON else beside_hz)[number] = at_hz
+    density = {key: np.mean([p / rbw_hz for rbw_hz, p in read]) for key, read in beside.items()}
+    clock_ratio = next((load.series[CLOCK][0] for load in loads if CLOCK in load.series), 1.0)
+    lines = []
+    for number, at_hz in places_hz.items():
+        rise = _noise_rise(setup, at_hz, beside_hz[number]) if kind == SINE else 1.0
+        rungs = tuple(
+            _rung(db, on[key], rise * _steadied(density, key), len(beside[key]))
+            for key in sorted(key for key in on if key[0] == number)
+            for db in key[1:]
+        )
+        if kind == SINE:
+            origin = origin_of(setup, at_hz, _precision_hz(setup, at_hz))
+        else:
+            origin = Origin("intermodulation", "IMD3", 3)
+        power, own = _at_input(setup, origin, rungs)
+        if origin.kind == "other" and is_aliased_image(setup, at_hz, clock_ratio):
+            origin, power = (
+                Origin("alias", "an image that the digitizer folds"),
+                replace(power, low=0),
+            )
+        tones_hz = np.array(Tones(**played[0].about).frequencies_hz)
+        loss = float(coupling.loss(at_hz) / coupling.loss(tones_hz).mean())
+        lines.append(Line(number, at_hz, origin, power * loss, own and own * loss, rungs))
+    return lines
+
+
+def _precision_hz(setup: Setup, frequency_hz: float) -> float:
+    """A place that was foreseen lies exactly on one of the pattern's lines."""
+    is_exact = abs(frequency_hz / setup.line_spacing_hz % 1 - 0.5) > 0.5 - 1e-7
+    return 1e-6 * setup.line_spacing_hz if is_exact else setup.rbw_hz / 2
+
+
+def _noise_rise(setup: Setup, at_hz: float, beside_hz: float) -> float:
+    """Phase noise at a line by the tone, against that beside it. It rises by 20 dB a decade."""
+    near_hz, far_hz = (abs(hz - setup.fundamental_hz) for hz in (at_hz, beside_hz))
+    return max(min(far_hz, skirt_hz(setup)) / max(near_hz, 1e-3), 1) ** 2
+
+
+def _steadied(density: dict[tuple[int, float], np.floating], key: tuple[int, float]) -> float:
+    """A few readings of noise may all fall low, so none counts as under the usual."""
+    usual = np.median([each for (_, db), each in density.items() if db == key[1]])
+    return float(max(density[key], usual))
+
+
+def _rung(db: float, read: list[tuple[float, float]], density: float, floors: int) -> Rung:
+    """A tone S in noise N reads S + N on average, with a variance of N^2 + 2 S N."""
+    rbws_hz, powers = np.array(read).T
+    noise, shares = density * rbws_hz, (1 / rbws_hz) / (1 / rbws_hz).sum()
+    power, mean_noise = shares @ (powers - noise), shares @ noise
+    likely = max(power, 0) + 2 * mean_noise / np.sqrt(len(read))
+    scatter = max(
+        shares**2 @ (noise**2 + 2 * likely * noise), shares**2 @ (powers - noise - power) ** 2
+    )
+    variance = scatter + mean_noise**2 / floors + (_SCALE * power) ** 2
+    return Rung(
+        db, float(power), float(np.sqrt(variance)), float(noise.min()), float(rbws_hz.min())
+    )
+
+
+def _at_input(setup: Setup, origin: Origin, rungs: tuple[Rung, ...]) -> tuple[Power, float | None]:
+    is_low_order, own = origin.order in (2, 3), None
+    if steps_attenuator(setup):
+        laws: tuple[int, ...] = (origin.order - 1,) if is_low_order else (1, 2, 3)
+        if origin.may_be_stray or not origin.order:
+            laws = (-1, 1, 2)
+        parted = _part(rungs, laws, is_low_order and len(rungs) > 2)
+        power, own = parted.at_input, parted.analyzers
+    else:
+        power = as_read(rungs[0])
+        if is_low_order:
+            stated = setup.receiver_dbc is not None
+            added = float(from_db(setup.receiver_dbc or _UNCHECKED_DBC))
+            low = max(np.sqrt(power.low) - added, 0) ** 2 * stated
+            power = Power(power.value, float(low), float(np.sqrt(power.high) + added) ** 2)
+    return Power(power.value, power.low / _FLATNESS, power.high * _FLATNESS), own

@@ -1,0 +1,183 @@
+"""Scans of a band, and the largest spur that each part of it could still hold.
+
+A scan cuts its band into *cells*, one for each reading. A tone of amplitude a in noise of power N
+reads at least a - 1.65 sqrt(N), 99 times in 100, so each reading bounds any tone in its cell. A
+later scan with a narrower filter takes the place of the cells that it covers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from daclab.model.arrays import Floats, Ints, from_db
+from daclab.model.readings import Load
+from daclab.stages.spurs.coupling import Coupling
+
+#: What a scan is for. The last two are under a small tone, with little and much attenuation.
+SEARCH, QUIET, ATTENUATED = "search", "quiet", "attenuated"
+_NOISE_AMPLITUDES = 1.65
+_MEDIAN_CELLS, _NOISE_PEAKS = 31, 8
+_TOUCHING_HZ = 1e-3
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    low_hz: float
+    high_hz: float
+    first_hz: float
+    step_hz: float
+    rbw_hz: float
+    attenuation_db: float
+    noise_bandwidth_hz: float
+    #: The most that a tone reads low, midway between two readings.
+    loss_db: float
+    levels_dbm: Floats
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        return self.first_hz + self.step_hz * np.arange(len(self.levels_dbm))
+
+    @property
+    def powers_mw(self) -> Floats:
+        return np.asarray(from_db(self.levels_dbm) ** 2)
+
+    def as_series(self) -> list[float]:
+        """As it is stored: the fields in their order, and then the levels."""
+        *head, levels_dbm = astuple(self)
+        return [*map(float, head), *levels_dbm.round(2).tolist()]
+
+    @classmethod
+    def from_series(cls, series: list[float]) -> Scan:
+        head = dict(zip((each.name for each in fields(cls)[:-1]), series, strict=False))
+        return cls(**head, levels_dbm=np.array(series[len(head) :]))
+
+
+def scans_of(loads: list[Load], purpose: str) -> list[Scan]:
+    stored = (item for load in loads for item in load.series.items())
+    return [Scan.from_series(series) for name, series in stored if name.startswith(purpose)]
+
+
+def distance_hz(frequencies_hz: Floats, lines_hz: Iterable[float]) -> Floats:
+    """From each frequency to the nearest line."""
+    lines = np.r_[-np.inf, sorted(lines_hz), np.inf]
+    above = np.searchsorted(lines, frequencies_hz)
+    return np.minimum(lines[above] - frequencies_hz, frequencies_hz - lines[above - 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells that no later scan has replaced, in the order of their scans."""
+
+    low_hz: Floats
+    high_hz: Floats
+    rbw_hz: Floats
+    #: At the DAC's output: what was read, and the most that a tone in the cell can be.
+    read_mw: Floats
+    bound_mw: Floats
+    #: The reading against its noise, and whether it is a peak that noise would hardly give.
+    over_noise: Floats
+    stands_out: Mask
+    scan: Ints
+
+    @classmethod
+    def of(cls, scan: Scan, coupling: Coupling, index: int = 0) -> Cells:
+        at_hz, power_mw = scan.frequencies_hz, scan.powers_mw
+        low_hz, high_hz = (
+            np.clip(at_hz + side * scan.step_hz / 2, scan.low_hz, scan.high_hz) for side in (-1, 1)
+        )
+        noise_mw = _noise_mw(power_mw)
+        bound_mw = (np.sqrt(power_mw) + _NOISE_AMPLITUDES * np.sqrt(noise_mw)) ** 2
+        bound_mw *= 10 ** (scan.loss_db / 10) * coupling.loss(low_hz)
+        # The more cells there are, the higher noise reaches in one of them.
+        stands_out = power_mw >= np.maximum(
+            _beside_mw(power_mw), (3.5 + 1.3 * np.log(len(at_hz))) * noise_mw
+        )
+        read_mw = power_mw * coupling.loss(at_hz)
+        rbw_hz, scans = np.full(len(at_hz), scan.rbw_hz), np.full(len(at_hz), index)
+        cells = cls(
+            low_hz, high_hz, rbw_hz, read_mw, bound_mw, power_mw / noise_mw, stands_out, scans
+        )
+        return cells.only(high_hz > low_hz)
+
+    @classmethod
+    def of_all(cls, scans: list[Scan], coupling: Coupling) -> Cells:
+        cells = cls.of(scans[0], coupling)
+        for scan in scans[1:]:
+            cells = cells.after(scan, coupling)
+        return cells
+
+    @cached_property
+    def middle_hz(self) -> Floats:
+        return (self.low_hz + self.high_hz) / 2
+
+    def only(self, kept: Mask) -> Cells:
+        return Cells(*(getattr(self, each.name)[kept] for each in fields(self)))
+
+    def after(self, scan: Scan, coupling: Coupling) -> Cells:
+        middle_hz = self.middle_hz
+        covered = (scan.low_hz < middle_hz) & (middle_hz < scan.high_hz)
+        old = self.only(~covered | (self.rbw_hz <= scan.rbw_hz))
+        new = Cells.of(scan, coupling, int(self.scan.max()) + 1)
+        # A scan may pass over a stretch that a narrower filter has searched already.
+        new = new.only(~self.only(covered & (self.rbw_hz < scan.rbw_hz))._cover(new))
+        return old + new
+
+    def __add__(self, others: Cells) -> Cells:
+        names = [each.name for each in fields(self)]
+        return Cells(*(np.r_[getattr(self, name), getattr(others, name)] for name in names))
+
+    def _cover(self, others: Cells) -> Mask:
+        """Which of the others lie wholly within these cells."""
+        order = np.argsort(self.low_hz)
+        low_hz, high_hz = self.low_hz[order], np.maximum.accumulate(self.high_hz[order])
+        # Cells that touch make one stretch.
+        starts = low_hz > np.r_[-np.inf, high_hz[:-1]] + _TOUCHING_HZ
+        ends_hz = np.r_[-np.inf, high_hz[np.roll(starts, -1)]]
+        stretch = np.searchsorted(low_hz[starts], others.low_hz + _TOUCHING_HZ)
+        return others.high_hz <= ends_hz[stretch] + _TOUCHING_HZ
+
+    def within(self, reach_hz: Floats | float, lines_hz: Iterable[float]) -> Mask:
+        """Which cells lie wholly this near one of these lines."""
+        half_hz = (self.high_hz - self.low_hz) / 2
+        return distance_hz(self.middle_hz, lines_hz) + half_hz <= reach_hz
+
+    def is_top(self) -> Mask:
+        """Which cells read higher than both their neighbours, whichever scans those are of."""
+        order = np.argsort(self.middle_hz)
+        read_mw, is_top = self.read_mw[order], np.empty(len(order), bool)
+        is_top[order] = read_mw >= _beside_mw(read_mw)
+        return is_top
+
+    def peak_hz(self, top: int) -> float:
+        """Where this cell's line lies. A Gaussian filter draws a parabola of known bend in dB."""
+        away_hz, rbw_hz = self.middle_hz - self.middle_hz[top], self.rbw_hz[top]
+        is_beside = (
+            (self.scan == self.scan[top]) & (np.abs(away_hz) < 1.2 * rbw_hz) & (away_hz != 0)
+        )
+        if not is_beside.any():
+            return float(self.middle_hz[top])
+        other = (self.read_mw * is_beside).argmax()
+        rise = np.log(self.read_mw[other] / self.read_mw[top])
+        share = 0.5 + rise * rbw_hz**2 / (8 * np.log(2) * away_hz[other] ** 2)
+        return float(self.middle_hz[top] + np.clip(share, -0.7, 0.6) * away_hz[other])
+
+
+def _beside_mw(power_mw: Floats) -> Floats:
+    return np.maximum(np.r_[0, power_mw[:-1]], np.r_[power_mw[1:], 0])
+
+
+def _noise_mw(power_mw: Floats) -> Floats:
+    """The mean noise about each cell. Its power is exponentially distributed."""
+    if len(power_mw) > _MEDIAN_CELLS:
+        return np.asarray(median_filter(power_mw, _MEDIAN_CELLS, mode="mirror") / np.log(2))
+    # A line may fill half of a short scan.
+    roughly_mw = np.quantile(power_mw, 0.25) / np.log(4 / 3)
+    return np.full(len(power_mw), power_mw[power_mw <= _NOISE_PEAKS * roughly_mw].mean())

@@ -1,0 +1,236 @@
+"""Reading lines at one attenuation after another, until the DAC's share of each is known."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from daclab.model.arrays import from_db
+from daclab.procedure.guard import STEP_DB, Pattern, Spoiled
+from daclab.stages.spurs.lines import BESIDE, ON, SINE, Line, read_lines, steps_attenuator
+from daclab.stages.spurs.player import Player
+from daclab.units import format_hz
+
+# Ratios of power. A line this far over the noise is worth reading at the next attenuation, and
+# one this far over it needs no narrow filter.
+_VISIBLE, _STRONG = 5.0, 1000.0
+# An interval this narrow needs no more readings.
+_SETTLED = 10 ** (0.9 / 10)
+# A line that can be no more than this share of the largest does not matter to SFDR.
+_MINOR = 0.5
+_MOST_ROUNDS = 6
+# Two readings of a line may be this ratio and so much noise apart.
+_ALIKE, _NOISE_AMPLITUDES = 1.15, 6
+
+
+@dataclass(frozen=True)
+class Place:
+    frequency_hz: float
+    beside_hz: float
+    #: The filters for it when it is strong, and when it is weak.
+    quick_rbw_hz: float
+    narrow_rbw_hz: float
+    #: A stray tone may wander, but one of the pattern's own lines reads the same each time.
+    is_steady: bool = True
+
+
+@dataclass(frozen=True, order=True)
+class _Visit:
+    extra_db: float
+    rbw_hz: float
+    number: int
+
+
+class Study:
+    """The lines of one pattern."""
+
+    def __init__(self, player: Player, pattern: Pattern, is_hurried: bool) -> None:
+        """A hurried study keeps the narrow filter for lines that could be the largest."""
+        self._is_hurried = is_hurried
+        self._player, self._bench, self._pattern = player, player.bench, pattern
+        self._places: list[Place] = []
+        self.lines: list[Line] = []
+
+    @property
+    def worst(self) -> float:
+        """The largest line that is surely the DAC's, against the tone."""
+        return max((line.power.low for line in self._in_band), default=0.0)
+
+    @property
+    def line_time_s(self) -> float:
+        """About what one more line takes."""
+        return 2 * self._time_s([_Visit(0.0, self._bench.setup.rbw_hz, 0)] * 2)
+
+    @property
+    def _in_band(self) -> list[Line]:
+        return [
+            line
+            for line in self.lines
+            if line.is_in_band(self._bench.setup) and not (line.is_noise or line.is_analyzers)
+        ]
+
+    def foreseen(self, frequencies_hz: Iterable[float]) -> list[Place]:
+        """Those of these places that the analyzer reaches."""
+        player, rbw_hz = self._player, self._bench.setup.rbw_hz
+        return [
+            Place(float(at_hz), player.beside_hz(float(at_hz)), rbw_hz, player.narrow_rbw_hz)
+            for at_hz in frequencies_hz
+            if player.lowest_hz <= at_hz <= player.highest_hz
+        ]
+
+    def add(self, places: list[Place], until_s: float) -> None:
+        """Read these, and follow them up the attenuator: three steps, however late it is."""
+        numbers = range(len(self._places), len(self._places) + len(places))
+        self._places += places
+        visits = [_Visit(0.0, self._first_rbw_hz(self._places[n]), n) for n in numbers]
+        while visits:
+            self._visit(visits)
+            is_late = self._bench.elapsed_s > until_s
+            visits = [
+                visit
+                for line in self.lines
+                if line.number in numbers and not (is_late and len(line.rungs) > 2)
+                for visit in self._next_step(line, is_late)
+            ]
+
+    def _first_rbw_hz(self, place: Place) -> float:
+        return place.quick_rbw_hz if self._is_hurried else place.narrow_rbw_hz
+
+    def _matters(self, line: Line) -> bool:
+        """Whether it could be the largest. Those of low order may yet prove the analyzer's."""
+        others = (each.power.value for each in self._in_band if each.origin.order not in (2, 3))
+        return line.power.high > _MINOR * max([self.worst, *others])
+
+    def _next_step(self, line: Line, is_late: bool) -> list[_Visit]:
+        bench, place = self._bench, self._places[line.number]
+        top, count = line.rungs[-1], len(line.rungs)
+        extra_db = top.attenuation_db + STEP_DB - bench.setup.attenuation_db
+        is_low_order = line.origin.order in (2, 3)
+        matters = is_low_order or self._matters(line)
+        # What the next step would read, against its noise for each hertz.
+        clear_hz = top.power / (10 * top.noise / top.rbw_hz)
+        is_strong = clear_hz / (10 if is_low_order else 1) > _STRONG * place.quick_rbw_hz
+        is_quick = is_strong or (self._is_hurried and not matters)
+        rbw_hz = place.quick_rbw_hz if is_quick else place.narrow_rbw_hz
+        is_visible = top.power > _VISIBLE * top.noise
+        if is_low_order:
+            wanted = count < 3 or (is_visible and not _is_settled(line))
+        else:
+            wanted = is_visible and (count < 3 - is_late if matters else count < 2 - is_late)
+        if wanted and steps_attenuator(bench.setup) and bench.can_attenuate(extra_db):
+            return [_Visit(extra_db, rbw_hz, line.number)]
+        return []
+
+    def settle(self, until_s: float) -> None:
+        """Read the lines that could be the largest again, at the steps that tell most."""
+        base_db = self._bench.setup.attenuation_db
+        for _ in range(_MOST_ROUNDS if self._bench.effort.spare_readings else 0):
+            open_lines = [
+                line
+                for line in self._in_band
+                if line.power.high > self.worst and not _is_settled(line)
+            ]
+            visits = []
+            for line in sorted(open_lines, key=lambda line: -line.power.high)[:2]:
+                clear = [rung for rung in line.rungs[:-1] if rung.power > _VISIBLE * rung.noise]
+                rungs = line.rungs[max(len(clear) - 1, 0) :][:2]
+                rbw_hz = self._places[line.number].narrow_rbw_hz
+                visits += [_Visit(r.attenuation_db - base_db, rbw_hz, line.number) for r in rungs]
+            if not visits or self._bench.elapsed_s + self._time_s(visits * 4) > until_s:
+                return
+            self._visit(visits * 4)
+
+    def _time_s(self, visits: list[_Visit]) -> float:
+        bench, tone_hz = self._bench, np.array([self._pattern.tone_hz])
+        reading_s = sum(bench.reading_time_s(tone_hz, visit.rbw_hz) for visit in visits)
+        loading_s = bench.load_time_s(len(self._pattern.codes))
+        return (
+            reading_s
+            + (len(visits) + len(set(visits)) + 9) * bench.reading_time_s(tone_hz)
+            + loading_s
+        )
+
+    def _visit(self, visits: list[_Visit]) -> None:
+        self._player.take(self._pattern, partial(self._read, visits), self._find)
+        self.lines = read_lines(self._bench.setup, self._bench.loads, self._pattern.kind)
+
+    def _find(self) -> None:
+        """No earlier witness vouches for a pair of tones."""
+        if self._pattern.kind != SINE and not self.lines:
+            self._player.require_tone(self._pattern.tone_hz)
+
+    def _read(self, visits: list[_Visit]) -> None:
+        bench = self._bench
+        for extra_db, group in groupby(sorted(visits), lambda visit: visit.extra_db):
+            due = list(group)
+            if self._pattern.kind != SINE:
+                self._read_pair(extra_db)
+            elif extra_db:
+                self._player.guard.witness(extra_db)
+            read_dbm: dict[_Visit, float] = {}
+            for rbw_hz, alike in groupby(due, lambda visit: visit.rbw_hz):
+                visited = list(alike)
+                numbers = [visit.number for visit in visited]
+                at_hz = np.array([self._places[number].frequency_hz for number in numbers])
+                levels_dbm = bench.read_at(ON, numbers, at_hz, extra_db, rbw_hz)
+                read_dbm |= dict(zip(visited, levels_dbm.tolist(), strict=True))
+            noise_mw = self._read_beside(sorted({visit.number for visit in due}), extra_db)
+            self._confirm(read_dbm, noise_mw, extra_db)
+
+    def _read_pair(self, extra_db: float) -> None:
+        """The products are given against these readings, which no guard checks."""
+        bench, tones_hz = self._bench, np.array(self._pattern.described.frequencies_hz)
+        first_dbm = bench.read_at("pair", [1, 2], tones_hz, extra_db)
+        if bench.effort.spare_readings:
+            again_dbm = bench.read_at("search", [1, 2], tones_hz, extra_db)
+            noise_mw = self._player.noise_mw(bench.setup.attenuation_db + extra_db)
+            if not all(_agree(*both, noise_mw) for both in zip(first_dbm, again_dbm, strict=True)):
+                raise Spoiled("the two tones did not read alike twice")
+
+    def _read_beside(self, distinct: list[int], extra_db: float) -> dict[int, float]:
+        """Returns the noise at each line, through its quick filter."""
+        bench = self._bench
+        noise_mw: dict[int, float] = {}
+        # Few lines have no others to show what the noise usually is.
+        repeats = (2 if len(distinct) > 4 else 4) if bench.effort.spare_readings else 1
+        for rbw_hz in sorted({self._places[number].quick_rbw_hz for number in distinct}):
+            numbers = [n for n in distinct if self._places[n].quick_rbw_hz == rbw_hz]
+            at_hz = np.array([self._places[number].beside_hz for number in numbers] * repeats)
+            levels_dbm = bench.read_at(BESIDE, numbers * repeats, at_hz, extra_db, rbw_hz)
+            means_mw = (from_db(levels_dbm) ** 2).reshape(repeats, -1).mean(axis=0)
+            noise_mw |= dict(zip(numbers, np.maximum(means_mw, np.median(means_mw)), strict=True))
+        return noise_mw
+
+    def _confirm(
+        self, read_dbm: dict[_Visit, float], noise_mw: dict[int, float], extra_db: float
+    ) -> None:
+        """Read the lines again after a witness, since a brief fault could have hidden one."""
+        bench = self._bench
+        visits = [visit for visit in read_dbm if self._places[visit.number].is_steady]
+        if not (visits and bench.effort.spare_readings):
+            return
+        self._player.guard.witness(extra_db)
+        at_hz = np.array([self._places[visit.number].frequency_hz for visit in visits])
+        quick_dbm = bench.read_at("search", [0] * len(visits), at_hz, extra_db)
+        for visit, line_hz, again_dbm in zip(visits, at_hz, quick_dbm, strict=True):
+            first_dbm, line_noise_mw = read_dbm[visit], noise_mw[visit.number]
+            if _agree(first_dbm, again_dbm, line_noise_mw):
+                continue
+            # The quick filter also passes a neighbour, or a line that is a little off its place.
+            (again_dbm,) = bench.read_at("search", [0], np.r_[line_hz], extra_db, visit.rbw_hz)
+            if not _agree(first_dbm, again_dbm, line_noise_mw):
+                raise Spoiled(
+                    f"the line at {format_hz(line_hz)} read from {first_dbm:.1f} to "
+                    f"{again_dbm:.1f} dBm"
+                )
+
+
+def _agree(first_dbm: float, second_dbm: float, noise_mw: float) -> bool:
+    low, high = sorted(from_db([first_dbm, second_dbm]))
+    return bool(high <= _ALIKE * low + _NOISE_AMPLITUDES * np.sqrt(noise_mw))
+
+
+def _is_settled(line: Line) -> bool:
+    return line.power.high < _SETTLED * line.power.low
