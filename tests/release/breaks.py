@@ -8,7 +8,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-SNAPSHOT = Path(__file__).parent / "snapshot"
+SNAPSHOT = Path(__file__).parent / "0.1.0/snapshot"
 _BY_PLACE = ("positional_only", "positional_or_keyword", "var_positional")
 # The readings decide whether there are warnings, whether monotonicity is left open, and what is
 # known of a list's items. The user decides which keys of the configuration are set.

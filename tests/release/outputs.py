@@ -16,7 +16,7 @@ from daclab.config.load import load_config
 from release.surface import STORED, kind
 from release.user import command
 
-EXAMPLES = Path(__file__).parent / "examples"
+EXAMPLES = Path(__file__).parent / "0.1.0/examples"
 _FEW_HARMONICS = {"measure": {"harmonics": 3}}
 #: The example configurations whose outputs are held, and what is laid over each to make it quick.
 #: Set DACLAB_FULL_EXAMPLES to run them as they stand.

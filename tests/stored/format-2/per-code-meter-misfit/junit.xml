@@ -1,0 +1,25 @@
+<?xml version='1.0' encoding='utf-8'?>
+<testsuites name="daclab" tests="3" failures="1" errors="0">
+  <testsuite name="dac" timestamp="2026-12-21T10:39:59+00:00" tests="3" failures="1" errors="0">
+    <properties>
+      <property name="started" value="2026-12-21T10:39:59+00:00" />
+      <property name="instruments.source" value="Agilent Technologies,33622A,SIMULATED,A.02.03-3.15-03-64-02" />
+      <property name="instruments.analyzer" value="Keysight Technologies,N9030B,SIMULATED,A.18.12" />
+      <property name="instruments.meter" value="Keysight Technologies,34461A,SIMULATED,A.03.01-02.40-03.01-00.52-01-01" />
+      <property name="simulated" value="true" />
+      <property name="sample_rate_hz" value="50000000.0" />
+      <property name="fundamental_hz" value="9155.2734375" />
+      <property name="level_dbm" value="-1.9210255233028701" />
+    </properties>
+    <testcase classname="dac" name="offset_error_v">
+      <system-out>pass: limit 0.01; measured -0.000364925 (-0.00152827 to 0.000798424); at code 0</system-out>
+    </testcase>
+    <testcase classname="dac" name="gain_error_percent">
+      <system-out>pass: limit 1; measured -0.0125702 (-0.0619338 to 0.0367933); codes 0 to 63 span 1.99975 V</system-out>
+    </testcase>
+    <testcase classname="dac" name="tue_lsb">
+      <failure type="inconclusive" message="inconclusive: limit 8; measured 5.06033 (4.98275 to 5.0879); the readings leave the model" />
+      <system-out>inconclusive: limit 8; measured 5.06033 (4.98275 to 5.0879); the readings leave the model</system-out>
+    </testcase>
+  </testsuite>
+</testsuites>

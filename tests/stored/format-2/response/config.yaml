@@ -1,0 +1,15 @@
+dut:
+  bits: 8
+source:
+  driver: keysight-trueform
+  resource: sim
+  sample_rate_hz: 50000000.0
+analyzer:
+  driver: keysight-x
+  resource: sim
+measure:
+  method: response
+  points: 4
+simulate:
+  bench: lab
+  seed: 3

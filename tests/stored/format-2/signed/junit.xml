@@ -1,0 +1,19 @@
+<?xml version='1.0' encoding='utf-8'?>
+<testsuites name="daclab" tests="1" failures="0" errors="0">
+  <testsuite name="dac" timestamp="2026-12-21T10:38:37+00:00" tests="1" failures="0" errors="0">
+    <properties>
+      <property name="started" value="2026-12-21T10:38:37+00:00" />
+      <property name="record.operator" value="A &amp; B" />
+      <property name="record.lot" value="007" />
+      <property name="instruments.source" value="Agilent Technologies,33622A,SIMULATED,A.02.03-3.15-03-64-02" />
+      <property name="instruments.analyzer" value="Keysight Technologies,N9030B,SIMULATED,A.18.12" />
+      <property name="simulated" value="true" />
+      <property name="sample_rate_hz" value="50000000.0" />
+      <property name="fundamental_hz" value="9155.2734375" />
+      <property name="level_dbm" value="-2.125985167367237" />
+    </properties>
+    <testcase classname="dac" name="smooth_inl_lsb">
+      <system-out>pass: limit 5; measured 4.10974 (4.03794 to 4.18155); smooth curve of 5 harmonics, not single codes</system-out>
+    </testcase>
+  </testsuite>
+</testsuites>

@@ -1,0 +1,11 @@
+dut:
+  bits: 8
+source:
+  driver: keysight-trueform
+  resource: sim
+  sample_rate_hz: 50000000.0
+analyzer:
+  driver: keysight-x
+  resource: sim
+measure:
+  harmonics: 3
