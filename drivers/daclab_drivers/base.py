@@ -62,6 +62,8 @@ class AnalyzerLimits:
     attenuation_step_db: float = 0.0
     # Where ranges play the attenuator's part: the strongest tone at each 10 dB, from 0.
     ranges_dbm: tuple[float, ...] = ()
+    # The levels that `zero_span` returns. 0: it has no zero span.
+    zero_span_points: int = 0
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,18 @@ class Analyzer(Instrument, ABC):
     def find_tone(self, frequency_hz: float, within_hz: float) -> float:
         """Return the frequency of the highest peak this near, on the analyzer's own clock."""
         return frequency_hz
+
+    def zero_span(self, frequency_hz: float, seconds: float) -> Floats:
+        """Take one fresh, untriggered sweep at the present bandwidth and attenuation.
+
+        Returns `limits.zero_span_points` levels in dBm, each the mean power in its share of
+        the time.
+        """
+        raise SettingError("this analyzer's driver has no zero span")
+
+    def zero_span_time_s(self, seconds: float) -> float:
+        """Estimate how long `zero_span` takes. Needs no connection."""
+        return seconds + 0.1
 
     def span_hz(self, rbw_hz: float) -> float | None:
         """The span that one lone tone is read in, where the driver knows it."""

@@ -22,7 +22,7 @@ _BASES: dict[str, tuple[type, ...]] = {
 }
 _MANUAL = {"source": "daclab.manual:ManualSource", "analyzer": "daclab.manual:ManualAnalyzer"}
 # These keys describe the measurement; every other one is an argument of the driver.
-MEASUREMENT_KEYS = {"sample_rate_hz", "attenuation_db", "rbw_hz"}
+MEASUREMENT_KEYS = {"sample_rate_hz", "attenuation_db", "rbw_hz", "accuracy", "clock_ppm"}
 _NOT_ARGUMENTS = {"driver", "options", *MEASUREMENT_KEYS}
 
 

@@ -11,7 +11,10 @@ MAX_POINTS = 10_000
 
 Hertz = Annotated[float, Field(ge=1e-3, le=1e12)]
 Volts = Annotated[float, Field(ge=-1e6, le=1e6)]
+ErrorDb = Annotated[float, Field(ge=0, le=6)]
 Code = Annotated[int, Field(ge=0)]
+CodeCount = Annotated[int, Field(ge=3)]
+CodeList = Annotated[list[int], Field(min_length=3)]
 Text = Annotated[str, Field(min_length=1, max_length=1000)]
 if TYPE_CHECKING:
     MethodName = str
@@ -58,7 +61,9 @@ class Dut(Section):
     level_dbm: float | None = Field(default=None, ge=-150, le=50)
     """The level that a full-scale sine should have at the analyzer, within 1.5 dB."""
     range_v: Annotated[list[Volts], Field(min_length=2, max_length=2)] | None = None
-    """Nominal volts of the lowest and the highest code. With a meter, a run then reads volts."""
+    """Nominal volts of the lowest and the highest code, for errors in volts."""
+    static_to_hz: Hertz | None = None
+    """Your word that, up to this frequency, distortion is static or in proportion to frequency."""
 
 
 class Connection(Section):
@@ -81,6 +86,21 @@ class SourceSection(Connection):
     """Peak-to-peak volts at full scale."""
     offset_v: float | None = None
     """Volts at mid-scale."""
+    clock_ppm: float | None = Field(default=None, gt=0, le=50_000)
+    """How far the sample clock may be off."""
+
+
+class Accuracy(Section):
+    scale_db: ErrorDb | None = None
+    """The largest error of the level scale, between a strong tone and a weak one."""
+    attenuator_db: ErrorDb | None = None
+    """The largest error of any setting of the attenuator."""
+    flatness_db: ErrorDb | None = None
+    """The largest error of the frequency response."""
+    level_db: ErrorDb | None = None
+    """The largest error of an absolute level."""
+    distortion_dbc: float | None = Field(default=None, ge=-200, lt=0)
+    """The most that its own harmonics can be, whatever the attenuation."""
 
 
 class AnalyzerSection(Connection):
@@ -92,6 +112,8 @@ class AnalyzerSection(Connection):
     """The input coupling; ac unless given."""
     allow_dc_coupling: bool | None = None
     """Consent to DC coupling, which lets a DC voltage destroy the analyzer."""
+    accuracy: Accuracy = Accuracy()
+    """Its errors, as its data sheet states them."""
 
 
 class Pattern(Section):
@@ -116,8 +138,8 @@ class Measure(Section):
     """Stop once the median band is this narrow."""
     verify_correction: bool = False
     """Play the corrected sine afterwards, and report harmonics before and after."""
-    codes: Annotated[int, Field(ge=3)] | Annotated[list[int], Field(min_length=3)] | None = None
-    """For meter: a count of evenly spaced codes, or a list. All codes when absent."""
+    codes: CodeCount | CodeList | Literal["auto"] | None = None
+    """For meter: a count of evenly spaced codes, a list, or auto. All codes when absent."""
     points: int = Field(default=24, ge=3, le=500)
     """For response: how many frequencies to step through."""
 
@@ -142,6 +164,8 @@ class Limits(Section):
     """No step may fall."""
     codes: Annotated[list[Code], Field(min_length=2, max_length=2)] | None = None
     """The first and last code over which linearity is judged, and its line is drawn."""
+    allow_inferred: bool = False
+    """Limits on every code may pass on codes that a model inferred."""
     offset_error_v: float | None = Field(default=None, gt=0)
     """The largest distance of the lowest code from its nominal volts, either way."""
     gain_error_percent: float | None = Field(default=None, gt=0)

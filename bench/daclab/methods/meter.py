@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 def _codes(config: Config, setup: Setup) -> Ints:
     """The codes that the meter visits, ascending."""
     wanted, lowest, top = config.measure.codes, setup.lowest_code, 2**setup.bits - 1
+    if wanted == "auto":
+        raise InputError("measure.codes: give a count or a list")
     if not isinstance(wanted, list):
         count = min(wanted or top + 1, top - lowest + 1)
         return np.rint(np.linspace(lowest, top, count)).astype(np.int64)
