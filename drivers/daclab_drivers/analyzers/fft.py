@@ -66,6 +66,7 @@ class FftAnalyzer(ScpiAnalyzer):
         return found_hz
 
     def check_steps(self) -> Iterator[Step]:
+        yield from super().check_steps()
         if self._sweeps.max_step_rbws:
             yield f"fetch a trace of {self._sweeps.points} points", self._try_longest_trace
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from daclab_drivers.analyzers.fft import FftAnalyzer
 from daclab_drivers.analyzers.front_end import bandwidths_hz
 from daclab_drivers.analyzers.sweeps import SweepModel
+from daclab_drivers.analyzers.zero_span import MOST_POINTS, ZeroSpanCommands
 from daclab_drivers.base import AnalyzerLimits, Floats
 from daclab_drivers.errors import InstrumentError
 
@@ -26,6 +27,7 @@ class KeysightX(FftAnalyzer):
         max_input_dbm=30.0,
         # The IF takes about -8 dBm, and less in an FFT sweep.
         max_mixer_dbm=-10.0,
+        zero_span_points=MOST_POINTS,
     )
     _family = "Keysight X-Series"
     _recognised = r"(?:Agilent|Keysight)[^,]*,(N90[0-4]\d[AB])"
@@ -36,6 +38,10 @@ class KeysightX(FftAnalyzer):
         max_step_rbws=1.0,
         fft_width_rbws=1000,
         point_bytes=8,
+    )
+    _zero_span = ZeroSpanCommands(
+        enter=(":SWE:TYPE SWE", ":DET:TRAC1 AVER", ":AVER:TYPE RMS"),
+        leave=(":DET:TRAC1 SAMP", ":SWE:TYPE FFT"),
     )
     _RBW = ":BAND"
     #: The setting of automatic alignment as it was found, until it is put back.

@@ -22,6 +22,7 @@ class RigolDSA800(ScpiAnalyzer):
         rbws_hz=bandwidths_hz((1, 3), 10, 1e6),
         max_attenuation_db=30.0,
         max_input_dbm=20.0,
+        zero_span_points=601,
     )
     _family = "Rigol DSA800"
     _recognised = r"Rigol[^,]*,(DSA8\d\d)E?(?:-TG)?"

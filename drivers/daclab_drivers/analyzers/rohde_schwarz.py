@@ -5,6 +5,7 @@ from __future__ import annotations
 from daclab_drivers.analyzers.fft import FftAnalyzer
 from daclab_drivers.analyzers.front_end import bandwidths_hz
 from daclab_drivers.analyzers.sweeps import Sweep, SweepModel
+from daclab_drivers.analyzers.zero_span import MOST_POINTS, ZeroSpanCommands
 from daclab_drivers.base import AnalyzerLimits, Floats
 
 _INPUT_OVERLOAD = 1 << 0 | 1 << 3  # At the mixer, or the input has cut itself off.
@@ -25,6 +26,7 @@ class RohdeSchwarzFS(FftAnalyzer):
         max_attenuation_db=70.0,
         max_input_dbm=30.0,
         max_mixer_dbm=-10.0,
+        zero_span_points=MOST_POINTS,
     )
     _family = "Rohde & Schwarz FSV, FSW and FPL"
     _recognised = r"Rohde ?& ?Schwarz[^,]*,(FSV|FSW|FPL)A?-?\d*[^,]?"
@@ -32,6 +34,7 @@ class RohdeSchwarzFS(FftAnalyzer):
     _sweeps = SweepModel(
         overhead_s=0.05, min_span_hz=10, points=32001, max_step_rbws=0.04, fft_width_rbws=1000
     )
+    _zero_span = ZeroSpanCommands(enter=(":SWE:TYPE AUTO",), leave=(":SWE:TYPE FFT",))
     _RBW = ":BAND:RES"
     _ATTENUATION = ":INP:ATT"
     _REFERENCE_LEVEL = ":DISP:TRAC:Y:RLEV"

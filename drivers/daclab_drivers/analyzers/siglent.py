@@ -9,6 +9,7 @@ import numpy as np
 from daclab_drivers.analyzers.front_end import bandwidths_hz
 from daclab_drivers.analyzers.spectrum import ScpiAnalyzer
 from daclab_drivers.analyzers.sweeps import SweepModel
+from daclab_drivers.analyzers.zero_span import ZeroSpanCommands
 from daclab_drivers.base import AnalyzerLimits, Floats
 
 _TRACE = ":TRAC:DATA? 1"
@@ -22,6 +23,7 @@ class SiglentSSA(ScpiAnalyzer):
         rbws_hz=bandwidths_hz((1, 3), 1, 1e6),
         max_attenuation_db=50.0,
         max_input_dbm=30.0,
+        zero_span_points=751,
     )
     _family = "Siglent SSA3000X and SVA1000X"
     _recognised = r"Siglent[^,]*,((?:SSA30|SVA10)\d\d)X?(?:[ _-]?Plus|-R)?"
@@ -34,6 +36,7 @@ class SiglentSSA(ScpiAnalyzer):
         fft_width_rbws=1000,
         point_bytes=17,
     )
+    _zero_span = ZeroSpanCommands(enter=(":DET:TRAC1 AVER",), leave=(":DET:TRAC1 SAMP",))
     _max_reference_dbm = 20
     _RBW = ":BWID"
     _VBW = ":BWID:VID"

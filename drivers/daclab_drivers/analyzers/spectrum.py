@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
 from daclab_drivers.analyzers.front_end import FrontEnd
@@ -13,7 +16,16 @@ from daclab_drivers.analyzers.sweeps import (
     sweeps_per_reading,
 )
 from daclab_drivers.analyzers.tracing import GAUSSIAN_NOISE_RBWS, STEP_RBWS, Trace, Tracing
-from daclab_drivers.base import Floats
+from daclab_drivers.analyzers.zero_span import (
+    LONGEST_S,
+    MOST_POINTS,
+    SHORTEST_S,
+    ZeroSpanCommands,
+    is_long_enough,
+    rebinned_dbm,
+    sweep_time_s,
+)
+from daclab_drivers.base import Floats, Step
 from daclab_drivers.errors import OverloadError, SettingError
 from daclab_drivers.scpi import SENTINEL, checked, text
 
@@ -21,6 +33,8 @@ from daclab_drivers.scpi import SENTINEL, checked, text
 _ZOOM_RBW_HZ, _ZOOM_RATIO = 10.0, 100
 # A tone midway between a trace's points reads 2 dB low. The rest is for an FFT's own bins.
 _TRACE_LOSS_DB = 2.5
+# An analyzer that rounds a sweep time down is asked for this many times as much, in turn.
+_TIME_MARGINS = (1.0, 1.01, 1.1)
 
 
 class ScpiAnalyzer(FrontEnd, Tracing):
@@ -30,6 +44,8 @@ class ScpiAnalyzer(FrontEnd, Tracing):
     _sweep_time_query = ":SWE:TIME?"
     #: The trace points last set.
     _points = 0
+    _zero_span = ZeroSpanCommands()
+    _in_zero_span = False
 
     def measure(self, frequencies_hz: Floats) -> Floats:
         tones_hz = self._checked_tones(frequencies_hz)
@@ -94,6 +110,64 @@ class ScpiAnalyzer(FrontEnd, Tracing):
         step_hz, top_hz = STEP_RBWS * rbw_hz, self.limits.max_hz
         return self._sweeps.tiles(low_hz, min(high_hz + step_hz, top_hz), step_hz, top_hz)
 
+    def zero_span(self, frequency_hz: float, seconds: float) -> Floats:
+        [center_hz] = self._checked_tones(np.array([frequency_hz])).tolist()
+        checked("seconds", seconds, SHORTEST_S, LONGEST_S)
+        with self._operation():
+            sweep = Sweep(center_hz, 0, self.limits.zero_span_points)
+            wanted_s = sweep_time_s(seconds, sweep.points)
+            self._enter_zero_span(sweep.points)
+            sweep_s = self._tune_zero_span(sweep, wanted_s)
+            levels_dbm = self._trace(sweep, sweep_s)
+        return rebinned_dbm(levels_dbm, sweep_s / wanted_s)
+
+    def zero_span_time_s(self, seconds: float) -> float:
+        sweeps = self._sweeps
+        return seconds + sweeps.overhead_s + sweeps.transfer_s(self.limits.zero_span_points)
+
+    def check_steps(self) -> Iterator[Step]:
+        yield "sweep in zero span", partial(self._try_zero_span, 10e6)
+
+    def _try_zero_span(self, frequency_hz: float) -> None:
+        """The reading afterwards tries the commands that leave it."""
+        self.zero_span(frequency_hz, 0.1)
+        self.measure(np.array([frequency_hz]))
+
+    def _enter_zero_span(self, points: int) -> None:
+        if not self._in_zero_span:
+            self._in_zero_span = True
+            self._set(*self._zero_span.enter, *self._point_commands(points), ":FREQ:SPAN 0")
+
+    def _leave_zero_span(self) -> None:
+        if self._in_zero_span:
+            span = text(self.span_hz(self._rbw_hz))
+            self._set(f":FREQ:SPAN {span}", ":SWE:TIME:AUTO ON", *self._zero_span.leave)
+            self._in_zero_span = False
+
+    def _tune_zero_span(self, sweep: Sweep, wanted_s: float) -> float:
+        """Return the sweep time as the instrument took it, which is no shorter than is wanted."""
+        for margin in _TIME_MARGINS:
+            self._write(
+                f":FREQ:CENT {text(sweep.center_hz)}", f":SWE:TIME {text(margin * wanted_s)}"
+            )
+            center_hz, span_hz, sweep_s = self._ask_numbers(
+                ":FREQ:CENT?", ":FREQ:SPAN?", ":SWE:TIME?"
+            )
+            self._confirm("the span", span_hz, 0)
+            within_hz = max(ON_TONE_RBWS * self._rbw_hz, 0.5)  # Some tune in whole hertz.
+            self._confirm("the centre", center_hz, sweep.center_hz, abs_tol=within_hz)
+            if is_long_enough(sweep.points, sweep_s / wanted_s):
+                break
+        else:
+            raise self._fault(f"the sweep time reads back as {sweep_s:g} s, not {wanted_s:g} s")
+        # Points far longer than were asked for would blur what the caller means to tell apart.
+        if sweep_s > 2 * wanted_s:
+            raise self._fault(
+                f"the shortest sweep of {sweep.points} points takes {sweep_s:g} s here, and "
+                f"{wanted_s:g} s was asked for"
+            )
+        return sweep_s
+
     def span_hz(self, rbw_hz: float) -> float:
         return self._sweeps.lone_span_hz(rbw_hz)
 
@@ -128,8 +202,9 @@ class ScpiAnalyzer(FrontEnd, Tracing):
         return steps if len(steps) > 1 or span_hz <= 10 * last_hz else steps * 2
 
     def _configure(self) -> None:
-        self._points = 0
+        self._points, self._in_zero_span = 0, False
         super()._configure()
+        self._narrow(zero_span_points=min(self._sweeps.points, MOST_POINTS))
 
     def _read(self, wanted: Sweep, tones_hz: Floats) -> Floats:
         """The levels of the tones that a planned sweep holds."""
@@ -159,17 +234,21 @@ class ScpiAnalyzer(FrontEnd, Tracing):
 
     def _tune(self, sweep: Sweep) -> tuple[Sweep, float]:
         """Return the sweep as the instrument took it, and its own estimate of the time."""
+        self._leave_zero_span()
         commands = [f":FREQ:CENT {text(sweep.center_hz)}", f":FREQ:SPAN {text(sweep.span_hz)}"]
-        if not self._sweeps.fixed_points and sweep.points != self._points:
-            commands.append(f":SWE:POIN {sweep.points}")
-            self._points = sweep.points
-        self._write(*commands)
+        self._write(*commands, *self._point_commands(sweep.points))
         center_hz, span_hz, sweep_s = self._ask_numbers(
             ":FREQ:CENT?", ":FREQ:SPAN?", self._sweep_time_query
         )
         if span_hz <= 0 or not 0 <= sweep_s <= 1e4:
             raise self._fault(f"the span reads back as {span_hz:g} Hz, swept in {sweep_s:g} s")
         return Sweep(center_hz, span_hz, sweep.points), sweep_s
+
+    def _point_commands(self, points: int) -> list[str]:
+        if self._sweeps.fixed_points or points == self._points:
+            return []
+        self._points = points
+        return [f":SWE:POIN {points}"]
 
     def _wait_s(self, sweep: Sweep, sweep_s: float) -> float:
         """Instruments leave processing out of the time that they report."""

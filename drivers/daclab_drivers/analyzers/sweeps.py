@@ -66,8 +66,10 @@ class SweepModel:
 
     def reading_time_s(self, sweep: Sweep, rbw_hz: float) -> float:
         """A sweep, with its commands and the fetching of its trace."""
-        transfer_s = _MESSAGES_S + _BYTE_S * self.point_bytes * sweep.points
-        return self.time_s(sweep.span_hz, rbw_hz) + transfer_s
+        return self.time_s(sweep.span_hz, rbw_hz) + self.transfer_s(sweep.points)
+
+    def transfer_s(self, points: int) -> float:
+        return _MESSAGES_S + _BYTE_S * self.point_bytes * points
 
     def lone_span_hz(self, rbw_hz: float) -> float:
         return max(self.min_span_hz, _LONE_SPAN_RBWS * rbw_hz)

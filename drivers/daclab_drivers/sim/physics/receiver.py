@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from math import ceil, inf, log, sqrt
+from math import ceil, exp, inf, log, pi, sqrt
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from daclab_drivers.base import Codes, Floats
 from daclab_drivers.sim.physics.circuit import Circuit, Phasors
+from daclab_drivers.sim.physics.envelope import Envelope
 from daclab_drivers.sim.physics.figures import ANALYZER_CLASSES, MILLIWATTS_PER_V2
 from daclab_drivers.sim.physics.front_end import CleanFrontEnd, Input
 from daclab_drivers.sim.physics.ordinary import OrdinaryFrontEnd
@@ -21,6 +22,10 @@ Scale = Literal["power", "voltage", "log"]
 _FFT_WIDTH_RBWS = 1000
 _REACH_RBWS = 5.0  # The filter is 300 dB down here.
 _MOST_LOOKS = 100
+# In zero span the detector looks this often in 1 / RBW. A sweep too long for that reads noisier.
+_LOOKS_PER_RBW, _MOST_LOOKS_A_SWEEP = 6, 2**19
+# Noise that stays alike over cells this short, in 1 / RBW, has the spectrum of the filter.
+_NOISE_CELL_RBWS = 2 * log(2) / pi
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,8 @@ def _taps(points: int, cells_a_point: float) -> _Taps:
 
 class Receiver:
     def __init__(self, circuit: Circuit, rng: np.random.Generator) -> None:
-        self._simulation, self._rng = circuit.simulation, rng
+        self._circuit, self._simulation, self._rng = circuit, circuit.simulation, rng
+        self._tuned: tuple[object, Envelope] | None = None
         spurs = self._simulation.spurs + self._simulation.analyzer_spurs
         self._has_strays = bool(spurs) or self._simulation.clock_spur_dbc is not None
         ordinary = circuit.simulation.bench in ANALYZER_CLASSES
@@ -115,9 +121,41 @@ class Receiver:
 
     def trace_dbm(self, sweep: Sweep) -> Floats:
         frequencies_hz = sweep.frequencies_hz / self._clock(sweep)
-        noise_mw = self._front_end.noise_mw(frequencies_hz, sweep.rbw_hz, sweep.input)
-        ratio = self._detect(sweep, np.sqrt(self._tones_mw(sweep) / noise_mw))
-        return self._front_end.shown_dbm(10 * np.log10(ratio * noise_mw + 1e-40), sweep.input)
+        if sweep.stop_hz == sweep.start_hz:
+            traces = [self._zero_span_mw(sweep) for _ in range(min(sweep.count, _MOST_LOOKS))]
+            power_mw = _mean(np.array(traces), sweep.scale)
+        else:
+            noise_mw = self._front_end.noise_mw(frequencies_hz, sweep.rbw_hz, sweep.input)
+            power_mw = self._detect(sweep, np.sqrt(self._tones_mw(sweep) / noise_mw)) * noise_mw
+        return self._front_end.shown_dbm(10 * np.log10(power_mw + 1e-40), sweep.input)
+
+    def _zero_span_mw(self, sweep: Sweep) -> Floats:
+        """One untriggered sweep against time. Its time runs from the first point to the last."""
+        clock = self._clock(sweep)
+        center_hz, point_s = sweep.start_hz / clock, clock * sweep.time_s / max(sweep.points - 1, 1)
+        looks = ceil(_LOOKS_PER_RBW * point_s * sweep.rbw_hz - 0.01)
+        looks = max(min(looks, _MOST_LOOKS_A_SWEEP // sweep.points), 1)
+        count, look_s = looks * sweep.points, point_s / looks
+        signal = self._envelope(center_hz, sweep).fresh(look_s * np.arange(count), self._rng)
+        signal *= 10 ** (self._rng.normal(0, self._simulation.scatter_db) / 20)
+        noise_mw = self._front_end.noise_mw(np.array([center_hz]), sweep.rbw_hz, sweep.input)
+        taps = _taps(count, min(look_s * sweep.rbw_hz / _NOISE_CELL_RBWS, 3.0))
+        power_mw = np.abs(signal + np.sqrt(noise_mw) * self._noise(taps, 1)[0]) ** 2
+        seen = _video_filtered(power_mw, sweep.vbw_hz * look_s).reshape(sweep.points, looks).T
+        if sweep.detector == "average":
+            return _mean(seen, sweep.scale)
+        if sweep.detector == "sample":
+            return seen[looks // 2]
+        return seen.max(0) if sweep.detector == "peak" else seen.min(0)
+
+    def _envelope(self, center_hz: float, sweep: Sweep) -> Envelope:
+        """Sweeps are repeated, and this stays as it is while one pattern plays."""
+        circuit = self._circuit
+        tuning = center_hz, sweep.rbw_hz, sweep.input
+        key = circuit.drive, circuit.notch_hz, tuning
+        if not self._tuned or self._tuned[0] != key:
+            self._tuned = key, Envelope(circuit, self._front_end, *tuning)
+        return self._tuned[1]
 
     def _clock(self, sweep: Sweep) -> float:
         """What the analyzer reads for each hertz of the source's."""
@@ -147,8 +185,6 @@ class Receiver:
         reach_hz = _REACH_RBWS * rbw_hz + step_hz / 2
         frequencies_hz, power = self._lines(sweep, reach_hz)
         offsets_hz, power = frequencies_hz - sweep.start_hz, power / smear
-        if not step_hz:
-            return np.full(sweep.points, power @ _shape(offsets_hz / rbw_hz))
         if len(power) > 1000:
             offsets_hz, power = _merged(offsets_hz, power, rbw_hz / 32)
         width = min(2 * ceil(reach_hz / step_hz) + 1, sweep.points)
@@ -208,6 +244,17 @@ def _bucket_response(detector: Detector, away: Floats, half: float) -> Floats:
     root = 2 * sqrt(log(2))
     area = erfc(root * (away - half)) - erfc(root * (away + half))
     return area * (sqrt(np.pi) / (4 * root * half))
+
+
+def _video_filtered(power: Floats, cycles_a_look: float) -> Floats:
+    """One pole, which acts on the logarithm as an analyzer's video filter does."""
+    kept = exp(-2 * pi * cycles_a_look)
+    if kept < 1e-3:
+        return power
+    from scipy.signal import lfilter
+
+    logs = np.log(power)
+    return np.exp(lfilter([1 - kept], [1, -kept], logs - logs[0]) + logs[0])
 
 
 def _merged(offsets_hz: Floats, power: Floats, cell_hz: float) -> tuple[Floats, Floats]:

@@ -29,6 +29,7 @@ class Dsa800(SpectrumAnalyzer):
     rbws = stepped(decades((1, 3), 10, 1e6), "down")
     vbws = stepped(decades((1, 3), 1, 3e6), "down")
     attenuations = Range(0, 30, DB, lambda db: float(round(db)))
+    sweep_times = Range(20e-6, 7500, ("S",))
     sweep_overhead_s = 0.2
     _hung = False
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from math import inf, log, log10
+from math import ceil, inf, log, log10
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from daclab_drivers.sim.protocols.scpi import Range, ScpiError
 SENSE = "[SENSe1:]"
 BANDWIDTH = SENSE + "BANDwidth|BWIDth"
 MARKER = "CALCulate1:MARKer#"
+_SWEEP_TIME = SENSE + "SWEep:TIME"
 HZ, DB = ("HZ",), ("DB",)
 
 _DETECTORS: dict[str, Detector] = {
@@ -90,6 +91,9 @@ class SpectrumAnalyzer(ScpiInstrument):
     rbws: Range
     vbws: Range
     attenuations: Range
+    sweep_times = Range(1e-6, 4000, ("S",))
+    #: In zero span, the time of a point is rounded up to a multiple of this.
+    point_tick_s = 0.0
     sweep_overhead_s: float = 0.05
     #: A tone above this at the mixer overloads, whatever the bench allows.
     mixer_limit_dbm = inf
@@ -120,8 +124,8 @@ class SpectrumAnalyzer(ScpiInstrument):
         self.on(SENSE + "FREQuency:STOP?", lambda _: self.sweep().stop_hz)
         self.coupled(BANDWIDTH + "[:RESolution]", "rbw_hz", self.rbws, lambda s: s.rbw_hz)
         self.coupled(BANDWIDTH + ":VIDeo", "vbw_hz", self.vbws, lambda s: s.vbw_hz)
-        times = Range(1e-6, 4000, ("S",))
-        self.coupled(SENSE + "SWEep:TIME", "sweep_time_s", times, self.shown_sweep_time_s)
+        self.coupled(_SWEEP_TIME, "sweep_time_s", self.sweep_times, self.shown_sweep_time_s)
+        self.needs_span(_SWEEP_TIME + ":AUTO")
         self.switch("INITiate1:CONTinuous", "continuous")
         self.on("INITiate1[:IMMediate]", lambda _: self.acquire())
         self.on("SYSTem:PRESet", lambda _: self.reset())
@@ -141,6 +145,17 @@ class SpectrumAnalyzer(ScpiInstrument):
         self.on(syntax + "?", lambda _: float(now(self.sweep())))
         self.on(syntax + ":AUTO", set_auto)
         self.on(syntax + ":AUTO?", lambda _: getattr(self.state, name) is None)
+
+    def needs_span(self, syntax: str) -> None:
+        """Refuse a command that is already defined while the span is zero."""
+        handler = self._table[syntax, False]
+
+        def write(request: Request) -> None:
+            if not self.state.span_hz:
+                raise ScpiError(-221)
+            handler(request)
+
+        self.on(syntax, write)
 
     def attenuator(self, syntax: str) -> None:
         self.coupled(syntax, "attenuation_db", self.attenuations, lambda s: s.attenuation_db)
@@ -203,6 +218,10 @@ class SpectrumAnalyzer(ScpiInstrument):
             attenuation_db = self.attenuations.clip(max(panel.reference_dbm + 10, 10))
         fft = panel.sweep_type == "FFT" or (panel.sweep_type == "AUTO" and rbw_hz <= 1e4)
         averaging = panel.trace_mode in ("AVER", "POW", "VID")
+        time_s = panel.sweep_time_s
+        if time_s and self.point_tick_s and not panel.span_hz:
+            tick_s = self.point_tick_s * max(panel.points - 1, 1)
+            time_s = tick_s * ceil(time_s / tick_s - 1e-6)
         return Sweep(
             start_hz=panel.center_hz - panel.span_hz / 2,
             stop_hz=panel.center_hz + panel.span_hz / 2,
@@ -211,7 +230,7 @@ class SpectrumAnalyzer(ScpiInstrument):
             vbw_hz=panel.vbw_hz or rbw_hz,
             attenuation_db=attenuation_db,
             fft=fft and panel.span_hz > 0,
-            set_time_s=panel.sweep_time_s,
+            set_time_s=time_s,
             detector=_DETECTORS.get(panel.detector, "peak"),
             scale=_SCALES.get(self.scale_name(), "log"),
             count=max(panel.average_count, 1) if averaging else 1,

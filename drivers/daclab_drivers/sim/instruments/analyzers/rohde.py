@@ -60,6 +60,7 @@ class RohdeSchwarz(SpectrumAnalyzer):
             SENSE + "SWEep[:WINDow1]:POINts", "points", Range(101, self.most_points, snap=round)
         )
         self.choice(SENSE + "SWEep:TYPE", "sweep_type", "SWEep", "FFT", "AUTO")
+        self.needs_span(SENSE + "SWEep:TYPE")
         self.on(SENSE + "SWEep:DURation?", lambda _: self._duration_s())
         self.number(SENSE + "SWEep|AVERage:COUNt", "average_count", Range(0, 2e5, snap=round))
         detectors = ("APEak", "POSitive", "NEGative", "SAMPle", "RMS", "AVERage")

@@ -23,6 +23,7 @@ class Ssa3000x(SpectrumAnalyzer):
     rbws = stepped(decades((1, 3), 10, 1e6), "up")
     vbws = stepped(decades((1, 3), 1, 1e6), "up")
     attenuations = Range(0, 50, DB, lambda db: float(round(db)))
+    sweep_times = Range(917e-6, 1000, ("S",))
     sweep_overhead_s = 0.1
     points = 751
 

@@ -36,6 +36,8 @@ class XSeries(SpectrumAnalyzer):
     rbws = stepped(_BANDWIDTHS_HZ)
     vbws = stepped([*_BANDWIDTHS_HZ, 50e6])
     attenuations = Range(0, 70, DB, lambda db: 2.0 * round(db / 2))
+    # The manual says that the resolution of the sweep time depends on the points. This is assumed.
+    point_tick_s = 1 / 15e6
     options = "526,P26"
     #: AC coupling under 10 MHz is warned of in the register that Meas Uncal is in.
     warns_of_ac = False
@@ -77,6 +79,7 @@ class XSeries(SpectrumAnalyzer):
         self.on("ABORt", lambda _: None)
         self.number(SENSE + "SWEep:POINts", "points", Range(1, 40001, snap=round))
         self.choice(SENSE + "SWEep:TYPE", "sweep_type", "SWEep", "FFT")
+        self.needs_span(SENSE + "SWEep:TYPE")
         self.on(SENSE + "SWEep:TYPE?", lambda _: "FFT" if self.sweep().fft else "SWE")
         self.on(SENSE + "SWEep:TYPE:AUTO", self._set_auto_type)
         self.on(SENSE + "SWEep:TYPE:AUTO?", lambda _: self.state.sweep_type == "AUTO")
