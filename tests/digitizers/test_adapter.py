@@ -122,3 +122,13 @@ def test_impossible_limits_are_refused():
     fake.limits = DigitizerLimits(ranges_v=(1, 10))
     with pytest.raises(SettingError, match="set_range"):
         DigitizerAnalyzer(fake).open()
+
+
+def test_the_step_and_the_noise_are_those_of_the_latest_capture():
+    fake, analyzer = opened(pulse)
+    analyzer.measure(np.array([TONE_HZ]))
+    assert (analyzer.step_v, analyzer.noise_v) == (0, pytest.approx(NOISE_V, rel=0.08))
+    fake.convert = lambda volts: np.rint(128 * volts + fake.random.normal(0, 1, len(volts))) / 128
+    analyzer.measure(np.array([TONE_HZ]))
+    assert analyzer.step_v == 1 / 128
+    assert analyzer.noise_v == pytest.approx(np.sqrt(1 + 1 / 12) / 128, rel=0.08)

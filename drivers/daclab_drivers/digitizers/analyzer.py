@@ -49,6 +49,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         self._offset_v = self._swing_v = 0.0
         # By frequency, the unsteadiness that has proved to be the signal's own.
         self._usual: dict[int, float] = {}
+        self._latest: Record | None = None
 
     @property
     def stated(self) -> DigitizerLimits:
@@ -65,6 +66,16 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         if self.stated.distortion_dbc is not None:
             return self.stated.distortion_dbc
         return _SLOW_DBC if (self.sample_rate_hz or 0) <= _SLOW_HZ else _FAST_DBC
+
+    @property
+    def step_v(self) -> float:
+        """The converter's step in the latest capture, or 0 if none was seen."""
+        return self._latest.step_v if self._latest else 0.0
+
+    @property
+    def noise_v(self) -> float:
+        """The rms of what the tones leave in the latest capture."""
+        return self._latest.noise_v if self._latest else 0.0
 
     @property
     def ranges_v(self) -> list[float]:
@@ -103,7 +114,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         idle_v, self._rate_hz = self._samples(
             NOISE_BINS / max(_USUAL_RBW_HZ, self.limits.rbws_hz[0])
         )
-        self._dithered = flaws.is_dithered(idle_v)
+        self._dithered, self._latest = flaws.is_dithered(idle_v), Record(idle_v, self._rate_hz)
 
     def close(self) -> None:
         self._stack.close()
@@ -167,7 +178,8 @@ class DigitizerAnalyzer(Analyzer, Tracing):
             volts, rate_hz = self._samples(seconds)
             self._offset_v = max(self._offset_v, abs(float(volts.mean())))
             if not flaws.is_clipped(volts, self._range_v, self._dithered):
-                return Record(volts, rate_hz)
+                self._latest = Record(volts, rate_hz)
+                return self._latest
         raise OverloadError(
             f"the digitizer clips: its samples run from {volts.min():.4g} to {volts.max():.4g} V. "
             "Use a larger range, turn its gain down, or put a divider ahead of it"

@@ -93,3 +93,15 @@ class Record:
     @cached_property
     def strongest_v(self) -> float:
         return float(abs(self.phasors(np.array([self.strongest_hz]))[0]))
+
+    @cached_property
+    def step_v(self) -> float:
+        """The smallest spacing of the sample values. 0 unless some recur, as a converter's do."""
+        values = np.unique(self.volts)
+        return float(np.diff(values).min()) if 1 < len(values) < len(self.volts) else 0.0
+
+    @cached_property
+    def noise_v(self) -> float:
+        """The rms of what the tones leave, from the median bin, which they do not move."""
+        bin_v2 = np.median(self.spectrum[1] ** 2) / (2 * np.log(2))
+        return float(np.sqrt(bin_v2 * len(self.volts) / 2 / NOISE_BINS))
