@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
+from daclab_drivers.analyzers.preamplifier import Preamplified
 from daclab_drivers.base import Analyzer
 from daclab_drivers.errors import OverloadError, SettingError
 from daclab_drivers.scpi import QueuedError, ScpiInstrument, checked, chosen, text
@@ -30,7 +31,7 @@ def bandwidths_hz(steps: Iterable[float], low_hz: float, high_hz: float) -> tupl
     return tuple(rbw_hz for rbw_hz in every if low_hz <= rbw_hz <= high_hz)
 
 
-class FrontEnd(ScpiInstrument, Analyzer):
+class FrontEnd(ScpiInstrument, Analyzer, Preamplified):
     """A class's `limits` are the widest of its family. Opening narrows them to the unit's own.
 
     `min_hz` overrides the lowest frequency, which no analyzer reports: they all tune below it.
@@ -42,6 +43,7 @@ class FrontEnd(ScpiInstrument, Analyzer):
     _RBW: ClassVar[str]
     _VBW: ClassVar[str] = ":BAND:VID"
     _ATTENUATION: ClassVar[str] = ":POW:ATT"
+    _PREAMPLIFIER: ClassVar[str] = ":POW:GAIN"
     _REFERENCE_LEVEL: ClassVar[str] = ":DISP:WIND:TRAC:Y:RLEV"
     _notices = re.compile("overload|over range|AC coupled", re.IGNORECASE)
     #: This model may have no command for coupling, and is then AC-coupled for good.
@@ -74,7 +76,7 @@ class FrontEnd(ScpiInstrument, Analyzer):
         self._family_limits = self.limits
         self._attenuation_db, self._rbw_hz = _SAFE_ATTENUATION_DB, 1e3
         self._reference_dbm, self._dwell_s = 10.0, 0.0
-        self._surveyed = self._reference_too_low = False
+        self._surveyed = self._reference_too_low = self._preamplified = False
 
     def set_attenuation(self, attenuation_db: float) -> None:
         wanted = checked("attenuation_db", attenuation_db, 0, self.limits.max_attenuation_db)
@@ -94,6 +96,15 @@ class FrontEnd(ScpiInstrument, Analyzer):
         with self._operation():
             self._set_bandwidths(float(rbw_hz))
             self._rbw_hz = self._settings["rbw_hz"] = float(rbw_hz)
+
+    def set_preamplifier(self, on: bool) -> bool:
+        self._preamplified = False
+        with self._operation():
+            # A unit without one refuses the command.
+            accepted = self._accepts(f"{self._PREAMPLIFIER} {'ON' if on else 'OFF'}")
+            self._preamplified = on and accepted
+            self._set_levels(self._attenuation_db, self._reference_dbm)
+        return self._preamplified
 
     def prepare(self, top_level_dbm: float, dwell_s: float) -> None:
         level_dbm = math.ceil(checked("top_level_dbm", top_level_dbm, -300, 100)) + _HEADROOM_DB
@@ -122,6 +133,8 @@ class FrontEnd(ScpiInstrument, Analyzer):
             self._surveyed = True
             self._set_levels(self._attenuation_db, self._reference_dbm)
         self._set_bandwidths(self._rbw_hz)
+        if self._preamplified:
+            self._set(f"{self._PREAMPLIFIER} ON")
         self._settings.update(coupling=self._coupling, rbw_hz=self._rbw_hz)
 
     def _preset(self) -> None:

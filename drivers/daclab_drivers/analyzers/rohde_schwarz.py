@@ -37,6 +37,7 @@ class RohdeSchwarzFS(FftAnalyzer):
     _zero_span = ZeroSpanCommands(enter=(":SWE:TYPE AUTO",), leave=(":SWE:TYPE FFT",))
     _RBW = ":BAND:RES"
     _ATTENUATION = ":INP:ATT"
+    _PREAMPLIFIER = ":INP:GAIN:STAT"
     _REFERENCE_LEVEL = ":DISP:TRAC:Y:RLEV"
 
     def _fit(self, model: str) -> None:
