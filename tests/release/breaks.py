@@ -3,22 +3,13 @@
 An addition is none: an optional parameter or flag, a key, a member, a file, or a last column.
 """
 
-import json
 import re
-from functools import cache
-from pathlib import Path
 
-SNAPSHOT = Path(__file__).parent / "0.1.0/snapshot"
 _BY_PLACE = ("positional_only", "positional_or_keyword", "var_positional")
 # The readings decide whether there are warnings, whether monotonicity is left open, and what is
 # known of a list's items. The user decides which keys of the configuration are set.
 _MAY_BE_EMPTY = "warnings[]"
 _MAY_BE_NULL = re.compile(r"^monotonic$|\[\]|^config\.")
-
-
-@cache
-def released(part):
-    return json.loads((SNAPSHOT / f"{part}.json").read_bytes())
 
 
 def _missing(old, new):

@@ -1,35 +1,41 @@
-"""Write `snapshot/` from release 0.1.0. Run it to hold more, never to make a test pass.
+"""Write a release's `snapshot/`. Run it to hold more, never to make a test pass.
 
 With that release checked out in OLD, from the folder `tests`:
 
-    PYTHONPATH=OLD/bench:OLD/drivers python -m release.make_snapshot
+    PYTHONPATH=OLD/bench:OLD/drivers:OLD/scripts python -m release.make_snapshot
 """
 
 import inspect
 import json
 import pkgutil
-import subprocess
 from contextlib import chdir, contextmanager
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import daclab
 import daclab_drivers
 from daclab.config.load import load_config
 from daclab.config.model import Config
-from daclab_drivers.registry import DRIVERS
+from daclab_drivers import registry
 from release import outputs, settings, surface
-from release.breaks import SNAPSHOT
+from release.releases import V1, V2, on_path
 from release.user import blank_pictures
 
-COMMIT = "7ca1842"
-BASES = (daclab_drivers.Source, daclab_drivers.Analyzer, daclab_drivers.Meter, daclab.Condition)
+BASES = "Source", "Analyzer", "Digitizer", "Meter"
+_SIMULATOR = ["daclab_drivers.sim:SimulatedBench", "daclab_drivers.sim:Simulation"]
+_TRACING = [f"daclab_drivers.analyzers.tracing:{name}" for name in ("Tracing", "Trace")]
+#: What each manual names outside the two packages' `__all__` and the registry.
+ALSO_PUBLIC = {V1: _SIMULATOR, V2: _SIMULATOR + _TRACING}
 MANUAL = {"source": "daclab.manual:ManualSource", "analyzer": "daclab.manual:ManualAnalyzer"}
 # Values to try where no type or bound gives them. Those that the release refuses are dropped.
 TRIED = {
     "measure.codes": [[0, 1, 2]],
     "limits.harmonics_dbc": [{"2": -75, "3": "-80 dBc"}],
     "simulate.dac.coefficients_lsb": [[1.5, -2]],
+    "limits.codes": [[8, 247]],
+    "dut.range_v": [[0, 5], ["-500 mV", "500 mV"]],
+    "record": [{"operator": "A. N. Other", "lot": "007"}],
+    "spurs": [[{"frequency_hz": "1 MHz", "level_dbc": -70}]],
+    "analyzer_spurs": [[{"frequency_hz": "1 MHz", "level_dbc": -70}]],
     "dut.name": ["my-dac", "007", 42],
     "source.driver": ["siglent-sdg"],
     "analyzer.driver": ["siglent-ssa"],
@@ -50,41 +56,44 @@ TRIED = {
     "format": ["txt", "csv", "hex", "memh", "coe", "mif", "bin", "npy", "wav", "c"],
     "byte_order": ["little", "big"],
     "word_bits": [16],
+    "serial": [{"baud_rate": 19200, "data_bits": 7, "stop_bits": 2, "parity": "even"}],
+    "distortion_dbc": [-100],
+    "min_hz": [20],
+    "treat_as": ["33622A", "SDG2042X", "DG1062Z", "N9020A", "FSV", "SSA3032X", "DSA815", "34461A"],
 }
 UNITS = {"hz": "1 kHz", "db": "3 dB", "dbc": "-80 dBc", "v": "500 mV", "vpp": "1 V", "s": "5 ns"}
 
 
-def require_release():
-    git = ["git", "-C", Path(daclab.__file__).parent, "rev-parse", "HEAD"]
-    if not subprocess.check_output(git, text=True).startswith(COMMIT):
-        raise SystemExit(f"put a checkout of {COMMIT} on PYTHONPATH; this daclab is another")
+def built_in_drivers(role):
+    return registry.DRIVERS[role] | getattr(registry, "UNWIRED", {}).get(role, {})
 
 
 @contextmanager
-def scratch():
+def scratch(release):
     with TemporaryDirectory() as folder, chdir(folder), blank_pictures():
-        outputs.furnish()
+        outputs.furnish(release)
         yield
 
 
-def names():
+def names(release):
     found = [f"{p.__name__}:{name}" for p in (daclab, daclab_drivers) for name in p.__all__]
-    found += ["daclab_drivers.sim:SimulatedBench", "daclab_drivers.sim:Simulation"]
-    found += [name for drivers in DRIVERS.values() for name in drivers.values()]
+    found += ALSO_PUBLIC[release]
+    found += [name for role in registry.DRIVERS for name in built_in_drivers(role).values()]
+    bases = [getattr(daclab_drivers, name, None) for name in BASES] + [daclab.Condition]
     described = {}
     for name in found:
         thing = pkgutil.resolve_name(name)
         # `objects` holds the members of other classes. What a driver adds to its base class is its
         # command table, which was never documented.
-        base = next((base for base in BASES if base in getattr(thing, "__mro__", ())), None)
+        base = next((base for base in bases if base in getattr(thing, "__mro__", ())), None)
         described[name] = surface.describe_name(thing, surface.member_names(base) if base else ())
     return described
 
 
-def objects():
+def objects(release):
     return {
         name: surface.describe_object(thing, surface.member_names(thing))
-        for name, thing in surface.objects().items()
+        for name, thing in surface.objects(release).items()
     }
 
 
@@ -142,7 +151,8 @@ def keys():
 
 def drivers():
     found = {}
-    for role, classes in DRIVERS.items():
+    for role in registry.DRIVERS:
+        classes = built_in_drivers(role)
         for name, path in (classes | ({"manual": MANUAL[role]} if role in MANUAL else {})).items():
             options = found[f"{role} {name}"] = {}
             for option, taken in inspect.signature(pkgutil.resolve_name(path)).parameters.items():
@@ -157,15 +167,17 @@ def drivers():
     return found
 
 
-def shapes():
+def shapes(release):
     found = {}
-    for name in outputs.SMALLER:
-        with scratch():
-            assert outputs.run_example(name).status == 0, name
-            found[f"run {name}.yaml"] = outputs.folder_shape("out")
-    for line in outputs.COMMANDS:
-        with scratch():
-            found[line] = outputs.command_shape(line)
+    for name, keys in outputs.SMALLER.items():
+        if name in release.configs:
+            with scratch(release):
+                reply = outputs.run_example(name, keys)
+                assert reply.status == 0, reply
+                found[f"run {name}.yaml"] = outputs.folder_shape("out")
+    for line in outputs.COMMANDS[release]:
+        with scratch(release):
+            found[line] = outputs.command_shape(release, line)
     return found
 
 
@@ -185,17 +197,18 @@ def _text(value, indent=""):
     return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
-def write(part, content):
-    (SNAPSHOT / f"{part}.json").write_bytes(f"{_text(content)}\n".encode())
+def snapshot(release):
+    with scratch(release):
+        yield "names", names(release)
+        yield "objects", objects(release)
+        yield "commands", {n: surface.describe_command(n) for n in surface.command_names()}
+        yield "keys", keys()
+        yield "drivers", drivers()
+        yield "patterns", patterns()
+    yield "outputs", shapes(release)
 
 
 if __name__ == "__main__":
-    require_release()
-    with scratch():
-        write("names", names())
-        write("objects", objects())
-        write("commands", {n: surface.describe_command(n) for n in surface.command_names()})
-        write("keys", keys())
-        write("drivers", drivers())
-        write("patterns", patterns())
-    write("outputs", shapes())
+    release = on_path()
+    for part, content in snapshot(release):
+        release.snapshot_path(part).write_bytes(f"{_text(content)}\n".encode())

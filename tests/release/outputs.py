@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import json
-import os
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,13 +12,13 @@ import yaml
 
 import daclab
 from daclab.config.load import load_config
-from release.surface import STORED, kind
+from release.releases import V1, V2
+from release.surface import kind
 from release.user import command
 
-EXAMPLES = Path(__file__).parent / "0.1.0/examples"
 _FEW_HARMONICS = {"measure": {"harmonics": 3}}
-#: The example configurations whose outputs are held, and what is laid over each to make it quick.
-#: Set DACLAB_FULL_EXAMPLES to run them as they stand.
+#: What is laid over an example configuration to make it quick. A snapshot holds the outputs of each
+#: of these that its release had. No release had an example of `magnitude`, so `keysight` stands in.
 SMALLER = {
     "starter": {},
     "manual": {"dut": {"bits": 10}, **_FEW_HARMONICS},
@@ -29,18 +28,20 @@ SMALLER = {
     "meter": {"dut": {"bits": 5}},
     "meter-34401a": {"measure": {"codes": 9}},
     "response": {"measure": {"points": 4}},
-    "sweep": _FEW_HARMONICS | {"sweep": {"source.sample_rate_hz": [1e7]}},
+    "sweep": {
+        **_FEW_HARMONICS,
+        "sweep": {"source.sample_rate_hz": [1e7]},
+        # With three harmonics, the band of this part's 4.8 LSB reaches the example's limit of 5.
+        "limits": {"inl_lsb": 6},
+    },
     "sweep-parts": _FEW_HARMONICS,
-}
-_BRIEF = {"measure": {"harmonics": 3, "max_time_s": 100}}
-#: The same, with keys that the release lacked. Judging every code takes seconds a point, so one
-#: point of `sweep` stands for all in showing that a good part still passes `inl_lsb`.
-QUICKER = SMALLER | {
-    "sweep": SMALLER["sweep"] | {"repeat": 1},
-    "sweep-parts": _BRIEF | {"limits": {"inl_lsb": None, "smooth_inl_lsb": 6}},
+    "audio": _FEW_HARMONICS,
+    "digitizer": {"dut": {"bits": 8}, "measure": {"method": "per-code", "harmonics": 15}},
+    "spectrum": {"measure": {"harmonics": 3, "max_time_s": 70}},
+    "characterize": {},
 }
 #: Other commands, each with the folder that it writes, or None if it prints JSON.
-COMMANDS = {
+_SINCE_V1 = {
     "init new/bench.yaml": "new",
     "plan starter.yaml --json": None,
     "plan per-code.yaml --json": None,
@@ -57,6 +58,14 @@ COMMANDS = {
     "correct signed": "signed",
     "chain --sample-rate 44kHz --bandwidth 20kHz --interpolation 8 --hold-time 1us --json": None,
 }
+_SINCE_V2 = {
+    "plan spectrum.yaml --json": None,
+    "plan digitizer.yaml --json": None,
+    "plan characterize.yaml --json": None,
+    "analyze signed --limits limits.yaml --out out": "out",
+    "reconstruct capture.csv --bits 10 --channel 1 --level-dbfs -1 --out out": "out",
+}
+COMMANDS = {V1: _SINCE_V1, V2: _SINCE_V1 | _SINCE_V2}
 
 
 def write_capture(path):
@@ -67,27 +76,25 @@ def write_capture(path):
     np.savetxt(path, np.c_[time_s, volts], delimiter=",", header="Time (s),CH1 (V)", comments="")
 
 
-def furnish():
+def furnish(release):
     """Put what the commands read in the working folder."""
-    shutil.copytree(EXAMPLES / "configs", ".", dirs_exist_ok=True)
+    shutil.copytree(release.examples / "configs", ".", dirs_exist_ok=True)
     for name in ("signed", "table", "per-code"):
-        shutil.copytree(STORED / name, name)
+        shutil.copytree(release.stored / name, name)
     write_capture("capture.csv")
+    Path("limits.yaml").write_text("limits: {smooth_inl_lsb: 9}")
     Path("levels.csv").write_text("code,volts\n" + "".join(f"{n},{n / 8}\n" for n in range(16)))
 
 
 def example(name, keys):
     """Write a configuration that includes one example, and return its name."""
-    # The release had no example of `magnitude`, so `keysight` always stands in for one.
-    if os.environ.get("DACLAB_FULL_EXAMPLES") and name != "keysight":
-        keys = {}
     Path("mine.yaml").write_text(yaml.safe_dump({"include": f"{name}.yaml", **keys}))
     return "mine.yaml"
 
 
-def run_example(name, smaller=SMALLER):
+def run_example(name, keys):
     """Run one example configuration into the folder `out`."""
-    path = example(name, smaller[name])
+    path = example(name, keys)
     return command(f"run {path} --out out", bits=load_config(path).dut.bits)
 
 
@@ -134,12 +141,12 @@ def folder_shape(folder):
     return {path.relative_to(folder).as_posix(): _file_shape(path) for path in shown}
 
 
-def command_shape(line):
-    reply = command(line)
+def command_shape(release, line):
+    reply, folder = command(line), COMMANDS[release][line]
     assert reply.status == 0, reply.err
-    if COMMANDS[line] is None:
+    if folder is None:
         return {"standard output": json_shape(json.loads(reply.out))}
-    return folder_shape(COMMANDS[line])
+    return folder_shape(folder)
 
 
 def pattern_digest(format, coding):

@@ -24,6 +24,11 @@ class Release(NamedTuple):
     def stored(self):
         return _HERE.parent / f"stored/format-{self.record_format}"
 
+    @property
+    def configs(self):
+        """The names of its example configurations."""
+        return sorted(path.stem for path in self.examples.glob("configs/*.yaml"))
+
     def snapshot_path(self, part):
         return _HERE / self.version / f"snapshot/{part}.json"
 

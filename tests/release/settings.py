@@ -5,10 +5,14 @@ from copy import deepcopy
 from daclab.config.load import load_config
 from release.surface import SIMULATED
 
+_VOLTS = {"dut.range_v": [0, 5], "meter.driver": "keysight-3446x", "meter.resource": "sim"}
 # What else a key needs, by the start of its name.
 _COMPANY = {
     "dut.filter.": {"dut.filter.order": 3, "dut.filter.cutoff_hz": 1e6},
     "simulate.dac.coefficients_lsb": {"simulate.dac.model": "polynomial"},
+    "limits.offset_error_v": _VOLTS,
+    "limits.gain_error_percent": _VOLTS,
+    "limits.tue_lsb": _VOLTS,
     "simulate.dac.column": {"simulate.dac.file": "levels.csv"},
 }
 
@@ -51,4 +55,8 @@ def with_driver(role, name, options):
     if name != "manual":
         section["resource"] = "sim"
     keys = {f"{role}.{key}": value for key, value in ({"resource": None} | section).items()}
+    if name == "audio":
+        keys["source.sample_rate_hz"] = 48e3
+    if "serial" in options:
+        keys[f"{role}.resource"] = "ASRL3::INSTR"  # These configurations are only ever planned.
     return _config(keys | ({"measure.method": "meter"} if role == "meter" else {}))

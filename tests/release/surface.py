@@ -16,13 +16,13 @@ import daclab_drivers
 from daclab_drivers.sim import SimulatedBench, Simulation
 from release import own_lab
 
-STORED = Path(__file__).parents[1] / "stored/format-1"
 SIMULATED = {
     "dut": {"bits": 8},
     "source": {"driver": "keysight-trueform", "resource": "sim", "sample_rate_hz": 50e6},
     "analyzer": {"driver": "keysight-x", "resource": "sim"},
 }
 _SPECIAL_METHODS = {"__enter__", "__exit__", "_repr_html_"}
+_LIMITS = "SourceLimits", "AnalyzerLimits", "DigitizerLimits"
 _KINDS = {
     "null": type(None),
     "bool": (bool, np.bool_),
@@ -103,12 +103,13 @@ def describe_object(thing, names):
     }
 
 
-def objects():
+def objects(release):
     """One of each thing that a public call hands to a script, by its name in the release."""
-    result, sweep = daclab.load(STORED / "signed"), daclab.load(STORED / "sweep")
-    table = daclab.reconstruct({1: 0.0, 2: -60.0}, 10)
+    result, sweep = daclab.load(release.stored / "signed"), daclab.load(release.stored / "sweep")
+    table = daclab.reconstruct({1: 0.0, 2: -60.0}, result.bits)
     comparison = daclab.compare(result, table)
     chain = daclab.design_chain(100e6, 40e6, interpolation=4)
+    limits = [name for name in _LIMITS if hasattr(daclab_drivers, name)]
     progress = []
     own = {"source": own_lab.Board("board"), "analyzer": own_lab.Receiver()}
     config = {"dut": {"bits": 8}, "source": {"sample_rate_hz": 1e6}}
@@ -128,8 +129,7 @@ def objects():
         "Chain": chain,
         "AnalogFilter": chain.analog_filter("elliptic"),
         "Waveform": daclab.prepare_waveform(np.sin(np.arange(64) * np.pi / 32) / 2, 8),
-        "SourceLimits": daclab_drivers.SourceLimits(),
-        "AnalyzerLimits": daclab_drivers.AnalyzerLimits(),
+        **{name: getattr(daclab_drivers, name)() for name in limits},
         "Simulation": Simulation(),
         "SimulatedBench": SimulatedBench(Simulation(), bits=8),
     }

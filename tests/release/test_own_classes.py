@@ -1,13 +1,14 @@
-"""Classes that users wrote for release 0.1.0 still serve every method."""
+"""Classes that users wrote for a release still serve every method."""
 
 import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import daclab
-from release import own_lab
+from release import own_lab, own_scope
 from release.user import command
 
 BITS = 6
@@ -17,6 +18,7 @@ MEASURE = {
     "per-code": {"harmonics": 15},
     "meter": {},
     "response": {"points": 3},
+    "spectrum": {"harmonics": 3, "max_time_s": 60},
 }
 LEAST = own_lab.Board, own_lab.Receiver, own_lab.Voltmeter
 FULL = own_lab.FullBoard, own_lab.FullReceiver, own_lab.FullVoltmeter
@@ -33,19 +35,43 @@ def bench(method, classes):
     return config, {"source": board("board.example"), **reader}
 
 
-@pytest.mark.parametrize("classes", [LEAST, FULL], ids=["least", "every hook"])
-@pytest.mark.parametrize("method", MEASURE)
-def test_each_method(method, classes):
-    config, drivers = bench(method, classes)
+def assert_measures(config, drivers):
     assert daclab.plan(config, **drivers).loads > 0
     result = daclab.run(config, **drivers)
-    if method == "response":
+    if result.method == "response":
         losses_db = [tone["loss_db"] for tone in result.details["response"]["tones"]]
         assert losses_db == pytest.approx([0, 0, 0], abs=0.1)
     else:
         assert result.inl_lsb == pytest.approx(own_lab.true_inl_lsb(BITS), abs=0.1)
     assert own_lab.wire.volts is None
     assert not any(getattr(driver, "is_open", False) for driver in drivers.values())
+
+
+@pytest.mark.parametrize("classes", [LEAST, FULL], ids=["least", "every hook"])
+@pytest.mark.parametrize("method", [method for method in MEASURE if method != "spectrum"])
+def test_each_method(method, classes):
+    assert_measures(*bench(method, classes))
+
+
+@pytest.mark.parametrize(
+    "scope", [own_scope.Scope, own_scope.FullScope], ids=["least", "every hook"]
+)
+@pytest.mark.parametrize("method", ["magnitude", "signed", "per-code", "response"])
+def test_each_method_with_a_digitizer(method, scope):
+    config, drivers = bench(method, (own_lab.Board, scope, None))
+    config |= {"source": {"sample_rate_hz": own_scope.DAC_RATE_HZ}, "analyzer": {"rbw_hz": 30}}
+    assert_measures(config, drivers)
+
+
+@pytest.mark.parametrize("receiver", [own_scope.TunedReceiver, own_scope.TracingReceiver])
+def test_spectrum(receiver):
+    config, drivers = bench("spectrum", (own_lab.Board, receiver, None))
+    config["dut"] = {"bits": 10}
+    largest, *_ = daclab.run(config, **drivers).details["spectrum"]["spurs"]
+    # The bow is an H2 of half its height.
+    assert largest["name"] == "H2"
+    assert largest["level_dbc"] == pytest.approx(20 * np.log10(own_lab.BOW_LSB / 1023), abs=0.5)
+    assert bool(drivers["analyzer"].traces) == (receiver is own_scope.TracingReceiver)
 
 
 @pytest.mark.parametrize("method", ["signed", "meter"])
