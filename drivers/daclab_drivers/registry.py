@@ -18,6 +18,13 @@ DRIVERS: dict[str, dict[str, str]] = {
         "keysight-3446x": "daclab_drivers.meters.keysight:Keysight3446x",
     },
 }
+#: Digitizers that speak SCPI. They take the analyzer's role.
+OSCILLOSCOPES = {
+    "rigol-ds1000z": "daclab_drivers.scopes.rigol:RigolDS1000Z",
+    "rigol-dho": "daclab_drivers.scopes.rigol:RigolDHO",
+    "siglent-sds": "daclab_drivers.scopes.siglent:SiglentSDS",
+    "keysight-infiniivision": "daclab_drivers.scopes.keysight:KeysightInfiniiVision",
+}
 #: These speak no wire protocol, so the simulator hands them an object in place of an address.
 UNWIRED: dict[str, dict[str, str]] = {
     "source": {"audio": "daclab_drivers.audio.drivers:AudioOutput"},
@@ -27,7 +34,7 @@ UNWIRED: dict[str, dict[str, str]] = {
 
 
 def drivers_of(role: str) -> dict[str, str]:
-    return DRIVERS[role] | UNWIRED[role]
+    return DRIVERS[role] | (OSCILLOSCOPES if role == "analyzer" else {}) | UNWIRED[role]
 
 
 def built_in(role: str, name: str | None) -> str | None:

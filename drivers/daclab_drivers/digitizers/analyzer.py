@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from daclab_drivers.digitizers import flaws
 from daclab_drivers.digitizers.record import NOISE_BINS, SCALLOPING_DB, Record
 from daclab_drivers.errors import InstrumentError, OverloadError, SettingError
 from daclab_drivers.names import member, transcribed
+from daclab_drivers.scopes.base import Oscilloscope
 
 _RBWS_HZ = tuple(digit * 10.0**power for power in range(-1, 7) for digit in (1, 3))
 _USUAL_RBW_HZ = 10.0
@@ -41,7 +42,7 @@ def _dbm(peak_v: Any) -> Any:
 
 class DigitizerAnalyzer(Analyzer, Tracing):
     def __init__(self, digitizer: Digitizer) -> None:
-        self._digitizer, self._stack = digitizer, ExitStack()
+        self.digitizer, self._stack = digitizer, ExitStack()
         self._rate_hz: float | None = None
         self._range_v: float | None = None
         self._rbw_hz, self._dithered = _USUAL_RBW_HZ, False
@@ -53,7 +54,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
 
     @property
     def stated(self) -> DigitizerLimits:
-        stated: DigitizerLimits = member(self._digitizer, "limits")
+        stated: DigitizerLimits = member(self.digitizer, "limits")
         return stated
 
     @property
@@ -105,8 +106,8 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         """Two captures, with the output still off, show the sample rate and the noise."""
         if self.stated.ranges_v and not self._sets_range() and len(self.stated.ranges_v) > 1:
             raise SettingError("a digitizer with several ranges_v must define set_range")
-        self._stack.enter_context(transcribed(self._digitizer, self.log))
-        self._stack.enter_context(self._digitizer)
+        self._stack.enter_context(transcribed(self.digitizer, self.log))
+        self._stack.enter_context(self.digitizer)
         self._range_v = None
         self.set_attenuation(self.limits.max_attenuation_db)
         self._rate_hz = self._samples(_FIRST_LOOK_S)[1]
@@ -120,30 +121,48 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         self._stack.close()
 
     def identity(self) -> str:
-        return str(member(self._digitizer, "identity")())
+        return str(member(self.digitizer, "identity")())
 
     def settings(self) -> dict[str, Any]:
         own = {"sample_rate_hz": self.sample_rate_hz, "range_v": self._range_v}
-        return own | dict(member(self._digitizer, "settings")())
+        return own | dict(member(self.digitizer, "settings")())
 
     def check_steps(self) -> Iterator[Step]:
-        yield from member(self._digitizer, "check_steps")()
+        yield from member(self.digitizer, "check_steps")()
 
     def _sets_range(self) -> bool:
-        own = member(self._digitizer, "set_range")
+        own = member(self.digitizer, "set_range")
         return getattr(own, "__func__", None) is not Digitizer.set_range
 
     def set_attenuation(self, attenuation_db: float) -> None:
         if ranges_v := self.ranges_v:
-            range_v = ranges_v[min(round(attenuation_db / _STEP_DB), len(ranges_v) - 1)]
+            self.fit_range(ranges_v[min(round(attenuation_db / _STEP_DB), len(ranges_v) - 1)])
+
+    def fit_range(self, peak_v: float) -> float | None:
+        """Take the finest of all ranges that holds this peak, or else the coarsest, and return it.
+
+        It holds until the next `set_attenuation`. None means that no ranges are stated.
+        """
+        if ranges_v := self.stated.ranges_v:
+            range_v = min((v for v in ranges_v if v >= peak_v), default=max(ranges_v))
             if range_v != self._range_v:
-                member(self._digitizer, "set_range")(range_v)
+                member(self.digitizer, "set_range")(range_v)
                 self._range_v = range_v
+        return self._range_v
+
+    @contextmanager
+    def ac_coupled(self) -> Iterator[None]:
+        """Meanwhile an oscilloscope blocks DC. Other digitizers keep the coupling they have."""
+        scope = self.digitizer
+        with scope.ac_coupled() if isinstance(scope, Oscilloscope) else nullcontext():
+            yield
 
     def set_rbw(self, rbw_hz: float) -> None:
         self._rbw_hz = rbw_hz
 
     def capture_time_s(self, seconds: float) -> float:
+        if isinstance(self.digitizer, Oscilloscope):
+            return self.digitizer.capture_time_s(seconds)
         return seconds + self.stated.overhead_s
 
     def measure_time_s(self, frequencies_hz: Floats, rbw_hz: float, dwell_s: float) -> float:
@@ -186,7 +205,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         )
 
     def _samples(self, seconds: float) -> tuple[Floats, float]:
-        reply = self._digitizer.capture(seconds)
+        reply = self.digitizer.capture(seconds)
         try:
             volts, rate_hz = np.squeeze(np.asarray(reply[0], dtype=float)), float(reply[1])
             sound = len(reply) == 2 and volts.ndim == 1 and 0 < rate_hz < math.inf

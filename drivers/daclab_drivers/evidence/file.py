@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from daclab_drivers.base import Instrument
+from daclab_drivers.digitizers.analyzer import DigitizerAnalyzer
 from daclab_drivers.evidence.recording import Event, Recording, packed
 from daclab_drivers.evidence.redaction import Redactor
 from daclab_drivers.scpi import ScpiInstrument
@@ -39,6 +40,8 @@ class Evidence:
     @contextmanager
     def watch(self, role: str, driver: Instrument) -> Iterator[None]:
         """Record a built-in SCPI driver. Of any driver, learn the identity."""
+        if isinstance(driver, DigitizerAnalyzer) and isinstance(driver.digitizer, ScpiInstrument):
+            driver = driver.digitizer
         if isinstance(driver, ScpiInstrument):
             self._redact.hide_address(driver._io.resource)
         try:

@@ -29,6 +29,7 @@ _WHOLE_COMMAND_BYTES = 240
 _CALLS = (
     *("open", "close", "set_dac", "play", "stop", "measure_volts", "capture"),
     *("set_attenuation", "set_rbw", "prepare", "measure", "find_tone"),
+    *("zero_span", "set_preamplifier", "set_range"),
 )
 
 
@@ -127,7 +128,8 @@ class Recording:
             raise
         finally:
             self._calling = False
-        self.add(Event("returned", plain(result)))
+        returned = plain(result)
+        self.add(Event("returned", returned), len(repr(returned)))
         return result
 
 

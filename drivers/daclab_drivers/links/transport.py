@@ -6,6 +6,7 @@ After any failure the connection is dropped, since a late reply would answer the
 
 from __future__ import annotations
 
+import math
 import re
 import threading
 import time
@@ -35,6 +36,8 @@ _LOGGED_CHARACTERS = 240
 _FOLD_WORDS = 1021
 _PADDING = b"\0\r\n "
 _BLOCK_HEADER = re.compile(b"|".join(rb"#%d(\d{%d})" % (n, n) for n in range(1, 10)))
+# A Siglent oscilloscope may name the block first, as in `C1:WF DAT2,#9...`.
+_NAMED_BLOCK_HEADER = re.compile(rb"[\w:, ]{0,24}(?:%b)" % _BLOCK_HEADER.pattern)
 
 
 class Transport:
@@ -122,8 +125,13 @@ class Transport:
         self, command: str, size: int, header: re.Pattern[bytes] = _BLOCK_HEADER
     ) -> memoryview:
         """Return the `size` bytes that follow a header, whose last group must announce as many."""
-        read = partial(self._read_binary, size=size, header=header)
+        read = partial(self._read_binary, least=size, size=size, header=header)
         return self._ask(command, self.transfer_time_s(size), read, _summary)
+
+    def query_block(self, command: str, most_bytes: int) -> memoryview:
+        """Return a definite-length block of any size up to this."""
+        read = partial(self._read_binary, least=0, size=most_bytes, header=_NAMED_BLOCK_HEADER)
+        return self._ask(command, self.transfer_time_s(most_bytes), read, _summary)
 
     def transfer_time_s(self, size: int) -> float:
         """The longest that so many bytes may take."""
@@ -245,23 +253,26 @@ class Transport:
 
     def _read_identity(self, link: Link, deadline: float) -> str:
         """Skip what the instrument still owed to an earlier connection."""
-        for _ in range(_MAX_STALE_LINES):
+        lines_left: float = _MAX_STALE_LINES
+        while lines_left:
             line = self._read_line(link, deadline)
             if line.count(",") >= 3 and line[0].isalpha() and line.isprintable():
                 return line
+            # A block of samples holds any number of line feeds, so only the deadline ends it.
+            lines_left = lines_left - 1 if line.isascii() and line.isprintable() else math.inf
         raise InstrumentError(f"gave {line[:40]!a}, which is not an instrument's identity")
 
     def _read_binary(
-        self, link: Link, deadline: float, size: int, header: re.Pattern[bytes]
+        self, link: Link, deadline: float, least: int, size: int, header: re.Pattern[bytes]
     ) -> memoryview:
         most = size + _FRAMING_BYTES
         self._receive_until(link, deadline, lambda d: header.match(d) or d[:2] == b"#0", most)
         found = header.match(self._received)
         if not found:
             raise InstrumentError(f"gave {bytes(self._received[:60])!r} in place of {size} bytes")
-        if (announced := int(found[found.lastindex or 0])) != size:
+        if not least <= (announced := int(found[found.lastindex or 0])) <= size:
             raise InstrumentError(f"gave {announced} bytes in place of {size}")
-        start = found.end()
+        start, size = found.end(), announced
         # One spare byte takes the terminator if it comes. Some instruments send none.
         data = np.empty(size + 1, np.uint8).data
         early = self._received[start : start + size + 1]

@@ -15,6 +15,9 @@ from daclab_drivers.sim.instruments.analyzers.rohde import RohdeSchwarz
 from daclab_drivers.sim.instruments.analyzers.ssa3000x import Ssa3000x
 from daclab_drivers.sim.instruments.analyzers.xseries import XSeries
 from daclab_drivers.sim.instruments.meters import Meter34401A, Meter34461A
+from daclab_drivers.sim.instruments.scopes.keysight import InfiniiVision
+from daclab_drivers.sim.instruments.scopes.rigol import Dho, Ds1000z
+from daclab_drivers.sim.instruments.scopes.siglent import Sds
 from daclab_drivers.sim.instruments.sound_card import LineIn, LineOut
 from daclab_drivers.sim.instruments.sources.dg1000z import Dg1000z
 from daclab_drivers.sim.instruments.sources.iiod import Iiod
@@ -37,6 +40,10 @@ _MODELS: dict[str, dict[str, Callable[..., Device]]] = {
         "rohde-schwarz": RohdeSchwarz,
         "siglent-ssa": Ssa3000x,
         "rigol-dsa800": Dsa800,
+        "rigol-ds1000z": Ds1000z,
+        "rigol-dho": Dho,
+        "siglent-sds": Sds,
+        "keysight-infiniivision": InfiniiVision,
     },
     "meter": {"keysight-34401a": Meter34401A, "keysight-3446x": Meter34461A},
 }
