@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -19,7 +18,7 @@ from trials.scpi_bench import scpi_config
 
 BRIEF = {"harmonics": 3, "max_time_s": 120}
 MAKES = ("iio-board", "keysight", "rigol", "rohde-schwarz", "siglent")
-#: Laid over the slower examples, unless DACLAB_FULL_EXAMPLES is set. Others run as they stand.
+#: Laid over the slower examples. The slow tests in `release/test_examples.py` run them all whole.
 SMALLER = {
     **{name: {"measure": BRIEF} for name in (*MAKES, "starter", "demo")},
     "meter": {"dut": {"bits": 6}},
@@ -61,8 +60,9 @@ def test_the_demo_stores_a_whole_run(tmp_path, capsys):
     assert {name: (run / name).read_bytes() for name in before} == before
 
 
-def test_correct_writes_a_table_and_a_header_that_agree(tmp_path):
-    result = daclab.run(scpi_config(8, measure=BRIEF), "run")
+@pytest.mark.parametrize("measure", [BRIEF, pytest.param({}, marks=pytest.mark.slow)])
+def test_correct_writes_a_table_and_a_header_that_agree(tmp_path, measure):
+    result = daclab.run(scpi_config(8, measure=measure), "run")
     assert daclab_("correct", "run") == 0
     table = np.loadtxt("run/correction.csv", delimiter=",", skiprows=1, dtype=int)[:, 1]
     assert np.abs((result.code + result.inl_lsb)[table] - result.code).max() < 0.6
@@ -118,7 +118,10 @@ def test_every_command_has_help(capsys, command):
     assert f"daclab {command}" in capsys.readouterr().out
 
 
-def test_sim_serves_a_run_from_another_process(tmp_path):
+@pytest.mark.parametrize(
+    "measure", [{"harmonics": 5, "max_time_s": 120}, pytest.param({}, marks=pytest.mark.slow)]
+)
+def test_sim_serves_a_run_from_another_process(tmp_path, measure):
     served = {"include": str(example_path("keysight.yaml")), "simulate": {"bench": "reference"}}
     (tmp_path / "served.yaml").write_text(yaml.safe_dump(served))
     command = [sys.executable, "-m", "daclab", "sim", "served.yaml"]
@@ -126,7 +129,7 @@ def test_sim_serves_a_run_from_another_process(tmp_path):
         try:
             resources = dict(server.stdout.readline().strip().split(": ") for _ in range(2))
             addresses = {role: {"resource": r} for role, r in resources.items()}
-            config = scpi_config(14, measure={"harmonics": 5, "max_time_s": 120}, **addresses)
+            config = scpi_config(14, measure=measure, **addresses)
             (tmp_path / "bench.yaml").write_text(yaml.safe_dump(config))
             assert daclab_("check", "bench.yaml") == 0
             assert daclab_("run", "bench.yaml", "--out", "run", "--verify-correction") == 0
@@ -149,7 +152,7 @@ def test_the_example_configurations_run(path):
     plan = daclab.plan(path)
     assert plan.loads > 0
     if plan.points == 1 and path.stem != "manual":
-        keys = {} if os.environ.get("DACLAB_FULL_EXAMPLES") else SMALLER.get(path.stem, {})
+        keys = SMALLER.get(path.stem, {})
         assert daclab.run({"include": str(path), **keys}).verdict in (None, "pass")
 
 

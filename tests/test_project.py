@@ -104,7 +104,8 @@ def test_help_needs_neither_numpy_nor_rich():
     assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"False"] * 2
 
 
-def test_the_commands_work_once_installed(tmp_path):
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+def test_the_commands_work_once_installed(tmp_path, route):
     def call(*words, **options):
         return subprocess.run(list(map(str, words)), cwd=tmp_path, check=True, **options)
 
@@ -118,10 +119,11 @@ def test_the_commands_work_once_installed(tmp_path):
     git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for words in ("init -q", "add .", "commit -qm copy"):
         call(*git, *words.split())
-    # Installing from git is building this wheel and installing it, so one pass tries both routes.
-    call(*pip, "wheel", *offline, f"git+{copy.as_uri()}")
-    (wheel,) = tmp_path.glob("*.whl")
-    call(*pip, "install", *offline, "--no-compile", "--target", "site", wheel)
+    requirement = f"git+{copy.as_uri()}"
+    if route == "wheel":
+        call(*pip, "wheel", *offline, requirement)
+        (requirement,) = tmp_path.glob("*.whl")
+    call(*pip, "install", *offline, "--no-compile", "--target", "site", requirement)
 
     script = """
 import daclab, daclab_drivers.sim, daclab.cli, pathlib

@@ -38,10 +38,15 @@ def test_a_class_with_only_capture_gets_a_band_that_allows_for_its_distortion():
     assert curves.coverage(result, truth) == 1 and "distortion-assumed" in warned(result)
 
 
-def test_a_range_step_takes_the_distortion_out():
+@pytest.mark.parametrize("distortion_dbc", [-60, -54])
+def test_a_range_step_takes_the_distortion_out(distortion_dbc):
     stated = DigitizerLimits(ranges_v=(0.2, 0.5, 1, 2, 5, 10, 20))
     bench = small_bench(
-        curves.bowed(12, 3, -1), distortion_dbc=-60, stated=stated, peak_v=0.4, max_points=2**14
+        curves.bowed(12, 3, -1),
+        distortion_dbc=distortion_dbc,
+        stated=stated,
+        peak_v=0.4,
+        max_points=2**14,
     )
     result, truth = bench.run(**QUICK), curves.harmonic_limit(bench.levels_lsb)
     assert curves.rms_error(result.inl_lsb, truth) < 0.1

@@ -104,6 +104,17 @@ def test_the_lowest_frequency_is_the_models(bench, name, variant, min_hz):
     assert rig.opened("analyzer", min_hz=20).limits.min_hz == 20
 
 
+@pytest.mark.slow
+def test_a_run_keeps_above_the_lowest_frequency(make_rig, tmp_path):
+    rig = make_rig(analyzer="keysight-x", variants={"analyzer": x_series("N9010A")})
+    drivers = {role: rig.driver(role) for role in ("source", "analyzer")}
+    config = {"dut": {"bits": 5}, "source": {"sample_rate_hz": 50e6}}
+    daclab.run(config | {"measure": {"method": "per-code", "harmonics": 15}}, tmp_path, **drivers)
+    lines = (tmp_path / "transcript.log").read_text("utf-8").splitlines()
+    centres_hz = [float(x.split("CENT ")[1].split(";")[0]) for x in lines if ":FREQ:CENT " in x]
+    assert min(centres_hz) >= 9e3
+
+
 def test_a_run_is_planned_with_the_lowest_frequency(make_rig):
     rig = make_rig(analyzer="keysight-x", variants={"analyzer": x_series("N9010A")})
     drivers = {role: rig.driver(role) for role in ("source", "analyzer")}

@@ -28,9 +28,12 @@ def check_and_run(rig, **measure):
 
 @pytest.mark.parametrize("link", ["socket", "vxi11"])
 @pytest.mark.parametrize(("source", "analyzer"), PAIRS)
-def test_every_driver(make_rig, source, analyzer, link):
+@pytest.mark.parametrize(
+    "measure", [{"harmonics": 3, "max_time_s": 120}, pytest.param({}, marks=pytest.mark.slow)]
+)
+def test_every_driver(make_rig, source, analyzer, link, measure):
     rig = make_rig(source=source, analyzer=analyzer, link=link, dac=SMOOTH, noise_dbc=-135)
-    check_and_run(rig, harmonics=3, max_time_s=120)
+    check_and_run(rig, **measure)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +49,10 @@ def test_every_driver(make_rig, source, analyzer, link):
         ("rohde-schwarz", FPL | attenuator(5, 45) | {"mixer_limit_dbm": -13}),
     ],
 )
-def test_a_run_with_no_time_limit_on_a_unit_with_every_known_trait(make_rig, analyzer, variant):
+@pytest.mark.parametrize("harmonics", [5, pytest.param(None, marks=pytest.mark.slow)])
+def test_a_run_with_no_time_limit_on_a_unit_with_every_known_trait(
+    make_rig, analyzer, variant, harmonics
+):
     variants = {"analyzer": variant}
     rig = make_rig(analyzer=analyzer, variants=variants, dac=SMOOTH, noise_dbc=-135)
-    check_and_run(rig, harmonics=5)
+    check_and_run(rig, harmonics=harmonics)

@@ -129,14 +129,18 @@ def test_the_seeds_reach_their_readers(path, seed):
         assert inspect_file(path)["tone"]
 
 
-@settings(max_examples=60)
-@given(seed=st.sampled_from(SEEDS), edits=EDITS)
-def test_damaged_files(path, seed, edits):
+def try_damaged(path, seed, edits):
     for place, length, scrap in edits:
         at = place % (len(seed) + 1)
         seed = seed[:at] + scrap + seed[at + length :]
     path.write_bytes(seed)
     try_every_reader(path)
+
+
+@pytest.mark.parametrize("examples", [60, pytest.param(250, marks=pytest.mark.slow)])
+def test_damaged_files(path, examples):
+    damage = given(seed=st.sampled_from(SEEDS), edits=EDITS)
+    settings(max_examples=examples)(damage(try_damaged))(path)
 
 
 @given(

@@ -117,6 +117,19 @@ def test_a_run_stays_within_its_time(max_time_s):
     assert error_lsb(result, part(12)) < result.figures["band_median_width_lsb"] / 2
 
 
+@pytest.mark.slow
+def test_the_band_holds_the_curve_when_time_is_short():
+    truth, shares = curves.harmonic_limit(part(12)), []
+    for max_time_s in (75, 160, 220):
+        for seed in range(4, 10):
+            bench = OrdinaryBench(part(12), seed, "entry")
+            result = bench.run(measure={"max_time_s": max_time_s, "band_lsb": 0.01})
+            shares.append(curves.coverage(result, truth))
+    # An error in H2 moves a whole curve, so one run's share scatters by 0.2 about the band's 0.95.
+    # The mean of 18 is allowed two standard errors.
+    assert np.median(shares) >= 0.95 and np.mean(shares) >= 0.85
+
+
 def test_too_little_time_is_refused_with_the_least_that_would_do():
     with pytest.raises(daclab.InputError, match=r"max_time_s is 10.*raise it to \d+"):
         ModelBench(part(10)).run(measure={"max_time_s": 10})
@@ -162,17 +175,19 @@ def test_correction_is_shown_under_the_analyzers_own_product():
     assert result.details["correction"]["improvement_db"] > 15
 
 
-def test_per_code_on_lab():
+@pytest.mark.parametrize("harmonics", [31, pytest.param(63, marks=pytest.mark.slow)])
+def test_per_code_on_lab(harmonics):
     levels = curves.r2r(12, np.random.default_rng(1))
     bench = OrdinaryBench(levels, 1, "lab")
-    result = bench.run("per-code", measure={"harmonics": 31})
+    result = bench.run("per-code", measure={"harmonics": harmonics})
     assert curves.rms_error(result.inl_lsb, levels - result.code) < 0.03
     assert not result.warnings and bench.time_s <= 900
 
 
-def test_a_bow_too_small_to_resolve_stays_in_the_per_code_band():
+@pytest.mark.parametrize("harmonics", [15, pytest.param(None, marks=pytest.mark.slow)])
+def test_a_bow_too_small_to_resolve_stays_in_the_per_code_band(harmonics):
     levels = curves.r2r(14, np.random.default_rng(60001))
-    result = OrdinaryBench(levels, 60001, "entry").run("per-code", measure={"harmonics": 15})
+    result = OrdinaryBench(levels, 60001, "entry").run("per-code", measure={"harmonics": harmonics})
     second = result.harmonics[1]
     assert abs(second.signed_lsb) < 2 * second.sigma_lsb
     # H2 moves the middle of an end-point curve by twice its size.

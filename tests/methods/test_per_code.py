@@ -11,6 +11,10 @@ from trials.model_bench import ModelBench
 from trials.scpi_bench import run_scpi
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def measure(levels, **sections):
     bench = ModelBench(levels, 1)
     result = bench.run("per-code", **sections)
@@ -36,6 +40,9 @@ def check_every_code(result, inl):
         (curves.r2r, 14, 2),
         (curves.arbitrary, 8, 3),
         (curves.arbitrary, 4, 3),
+        slow(curves.segmented, 14, 1),
+        slow(curves.r2r, 12, 0),
+        slow(curves.r2r, 16, 2),
     ],
 )
 def test_every_code_of_an_undisclosed_architecture(shape, bits, seed):
@@ -50,12 +57,13 @@ def test_falling_and_vanishing_steps():
     check_every_code(*measure(curves.normalised(np.r_[0, np.cumsum(steps)])))
 
 
-def test_the_faulty_elements_are_named():
+@pytest.mark.parametrize(("first", "second"), [(31, 15), slow(None, None)])
+def test_the_faulty_elements_are_named(first, second):
     code = np.arange(2**12)
     segments = np.random.default_rng(0).normal(0, 0.1, 32)
     segments[20] = 0.9
     levels = curves.normalised(code + np.cumsum(segments)[code >> 7] + 0.3 * (code >> 3 & 1))
-    structure = measure(levels, measure={"harmonics": 31})[0].details["structure"]
+    structure = measure(levels, measure={"harmonics": first})[0].details["structure"]
     assert structure["unary_bits"] == 5
     bit, segment = (
         max(structure[name], key=lambda entry: abs(entry["error_lsb"]))
@@ -63,7 +71,7 @@ def test_the_faulty_elements_are_named():
     )
     assert (bit["bit"], segment["segment"], structure["worst_dnl"][0]["code"]) == (3, 20, 20 * 128)
     assert abs(bit["weight_lsb"] - levels[8]) < 4 * bit["sigma_lsb"] < 0.02
-    hinted, _ = measure(levels, dut={"unary_bits": 6}, measure={"harmonics": 15})
+    hinted, _ = measure(levels, dut={"unary_bits": 6}, measure={"harmonics": second})
     assert hinted.details["structure"]["unary_bits"] == 6
 
 
@@ -83,13 +91,22 @@ def test_no_limit_on_dnl_passes_where_the_scan_would_miss_a_bad_step():
     assert result.checks[0].high > least_lsb > 0.3
 
 
-def test_forty_codes_on_the_rail():
-    result, inl = measure(curves.railed(10, np.random.default_rng(0), 40))
+@pytest.mark.parametrize("bits", [10, slow(12)])
+def test_forty_codes_on_the_rail(bits):
+    result, inl = measure(curves.railed(bits, np.random.default_rng(0), 40))
     assert curves.rms_error(result.inl_lsb, inl) < 0.3
 
 
 @pytest.mark.parametrize(
-    ("shape", "bits"), [(curves.bad_range, 10), (curves.rippled, 9), (curves.bent_bits, 10)]
+    ("shape", "bits"),
+    [
+        (curves.bad_range, 10),
+        (curves.rippled, 9),
+        (curves.bent_bits, 10),
+        slow(curves.bad_range, 14),
+        slow(curves.rippled, 11),
+        slow(curves.bent_bits, 12),
+    ],
 )
 def test_a_curve_outside_the_model_is_covered_or_flagged(shape, bits):
     result, inl = measure(shape(bits, np.random.default_rng(3)), limits={"dnl_lsb": 0.9})
@@ -110,6 +127,15 @@ def test_a_ripple_taken_for_local_features_goes_on_above_the_harmonics(active_sh
     assert least <= _beyond_the_harmonics(fit) / top_octave <= most
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("channel", [0, 1])
+def test_the_ni_card_through_the_sockets(reference_data, channel):
+    levels = curves.measured(reference_data, f"NI card, channel {channel}")
+    result = run_scpi(levels, "per-code")
+    assert curves.rms_error(result.inl_lsb, levels - result.code) < 0.08
+    assert result.run["bench_time_s"] <= 900
+
+
 def test_a_generator_that_rescales_codes_is_named():
     result = run_scpi(curves.bowed(5, 1), "per-code", measure={"harmonics": 15})
     assert "not-bit-exact" in [warning.code for warning in result.warnings]
@@ -123,14 +149,15 @@ def test_a_source_that_stretches_patterns_is_caught():
         bench.run("per-code")
 
 
-def test_the_meter_confirms_the_spectral_curve(tmp_path):
-    levels = curves.r2r(6, np.random.default_rng(0))
+@pytest.mark.parametrize(("bits", "harmonics"), [(6, 15), slow(8, None)])
+def test_the_meter_confirms_the_spectral_curve(tmp_path, bits, harmonics):
+    levels = curves.r2r(bits, np.random.default_rng(0))
     drifting = {"meter_drift_lsb": 40}
     meter = run_scpi(levels, "meter", out=tmp_path / "meter", simulate=drifting)
     assert meter.details["meter"]["drift_lsb"] > 1
     assert curves.rms_error(meter.inl_lsb, levels - meter.code) < 0.03
     assert curves.coverage(meter, levels - meter.code) > 0.9
-    spectral = run_scpi(levels, "per-code", measure={"harmonics": 15})
+    spectral = run_scpi(levels, "per-code", measure={"harmonics": harmonics})
     (difference,) = daclab.compare(tmp_path / "meter", spectral).differences
     assert difference.inl_rms_lsb < 0.03
 
@@ -143,11 +170,14 @@ def test_the_meter_on_chosen_codes():
     assert result.figures["monotonic"] is None
 
 
-def test_a_short_bad_range_is_found_and_measured():
+@pytest.mark.parametrize(
+    ("dnl_lsb", "effort"), [(2, {"harmonics": 31, "max_time_s": 600}), slow(1, {})]
+)
+def test_a_short_bad_range_is_found_and_measured(dnl_lsb, effort):
     levels = curves.bowed(14, 0.3)
     levels[5003:5015] += 4
-    limits = {"inl_lsb": 2, "dnl_lsb": 2, "monotonic": True}
-    result, inl = measure(levels, measure={"harmonics": 31, "max_time_s": 600}, limits=limits)
+    limits = {"inl_lsb": 2, "dnl_lsb": dnl_lsb, "monotonic": True}
+    result, inl = measure(levels, measure=effort, limits=limits)
     assert [check.verdict for check in result.checks] == ["fail"] * 3
     assert result.inl_lsb[5000:5020] == pytest.approx(inl[5000:5020], abs=0.15)
     assert result.details["structure"]["smallest_defect_lsb_codes"] < 4

@@ -15,6 +15,10 @@ from trials.model_bench import BENCHES, ModelBench
 SHAPES = [curves.segmented, curves.r2r, curves.arbitrary, curves.railed, curves.gross]
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def part(bits=14, seed=0):
     return curves.segmented(bits, np.random.default_rng(seed))
 
@@ -38,7 +42,13 @@ def check_reference(levels, seed):
 
 
 @pytest.mark.parametrize(
-    ("shape", "bits"), [*product(SHAPES, [8, 11]), (curves.gross, 16), (curves.r2r, 16)]
+    ("shape", "bits"),
+    [
+        *product(SHAPES, [8, 11]),
+        (curves.gross, 16),
+        (curves.r2r, 16),
+        *(slow(shape, 16) for shape in (curves.segmented, curves.arbitrary, curves.railed)),
+    ],
 )
 def test_seeded_curves_reach_the_harmonic_limit(shape, bits):
     check_reference(shape(bits, np.random.default_rng(bits)), bits)
@@ -49,7 +59,9 @@ def test_public_curves_reach_the_harmonic_limit(reference_data, name):
     check_reference(curves.measured(reference_data, name), 1)
 
 
-@pytest.mark.parametrize(("bits", "harmonics"), [(4, 15), (5, 2), (6, 3), (12, 60), (17, 5)])
+@pytest.mark.parametrize(
+    ("bits", "harmonics"), [(4, 15), (5, 2), (6, 3), (12, 60), (17, 5), slow(18, 5)]
+)
 def test_extreme_widths_and_counts(bits, harmonics):
     levels = curves.bowed(bits, -0.7, 0.3)
     result = ModelBench(levels).run(measure={"harmonics": harmonics})
@@ -64,7 +76,7 @@ def test_a_bench_with_no_noise_at_all(method):
     assert error_lsb(result, levels) < 0.01
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 1, slow(2), slow(3)])
 def test_the_hard_bench(seed):
     levels = part(seed=seed)
     result = ModelBench(levels, seed, **BENCHES["hard"]).run()
@@ -78,10 +90,14 @@ def test_undeclared_ac_coupling_does_not_bend_the_curve():
     assert error_lsb(ModelBench(part(), coupling_harmonic=20).run(), part()) < 0.05
 
 
-def test_the_band_is_honest_on_the_noisy_bench():
-    parts, short = [part(11, seed) for seed in range(16)], {"measure": {"max_time_s": 75}}
+@pytest.mark.parametrize(
+    ("bits", "runs", "noise_dbc", "max_time_s"), [(11, 16, -87, 75), slow(14, 20, -105, None)]
+)
+def test_the_band_is_honest_on_the_noisy_bench(bits, runs, noise_dbc, max_time_s):
+    parts, time = [part(bits, seed) for seed in range(runs)], {"max_time_s": max_time_s}
     results = [
-        ModelBench(levels, seed, noise_dbc=-87).run(**short) for seed, levels in enumerate(parts)
+        ModelBench(levels, seed, noise_dbc=noise_dbc).run(measure=time)
+        for seed, levels in enumerate(parts)
     ]
     shares = [
         curves.coverage(r, curves.harmonic_limit(p)) for r, p in zip(results, parts, strict=True)
@@ -102,8 +118,12 @@ def test_a_buried_harmonic_is_a_bound(method):
 
 
 def test_a_high_harmonic_is_not_mistaken_for_the_analyzers_opposite_one():
-    bench = ModelBench(curves.r2r(12, np.random.default_rng(51056)), 51056)
-    bench.run(source={"sample_rate_hz": 50e6})
+    bench = ModelBench(levels := curves.r2r(12, np.random.default_rng(51056)), 51056)
+    result = bench.run(source={"sample_rate_hz": 50e6})
+    assert all(harmonic.analyzer_dbc is None for harmonic in result.harmonics)
+    assert error_lsb(result, levels) < 0.02 and not codes_of(result)
+    assert curves.coverage(result, curves.harmonic_limit(levels)) >= 0.9
+    # A run that cannot tell the two apart reads on until its time is up.
     assert bench.time_s < 180
 
 

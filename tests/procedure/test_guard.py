@@ -23,7 +23,19 @@ CAMPAIGN = [
 
 @pytest.mark.parametrize(("method", "bench", "kind", "seed"), CAMPAIGN)
 def test_the_campaign(method, bench, kind, seed):
-    assert faults.outcome(method, bench, kind, seed) in ("right", "fault")
+    operations = faults.healthy_operations(method, bench)
+    fault = Fault.drawn(kind, operations, np.random.default_rng([seed, 5]))
+    # Once the tone is found, a fault that is over within a dozen operations must not end the run.
+    is_brief = kind == "stale once" or (fault.length <= 12 and fault.start >= 10)
+    allowed = ("right",) if is_brief else ("right", "fault")
+    assert faults.outcome_of(method, bench, seed, fault) in allowed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "bench", "kind", "seed"), CAMPAIGN)
+def test_the_campaigns_runs_are_right_with_no_fault(method, bench, kind, seed):
+    """So where the campaign ends in an instrument fault, the injected one is the cause."""
+    assert faults.outcome_of(method, bench, seed, None) == "right"
 
 
 @pytest.mark.parametrize("start", range(40, 130, 15))

@@ -11,8 +11,7 @@ from trials.scpi_bench import run_scpi, scpi_config
 
 LEVELS = curves.segmented(12, np.random.default_rng(4))
 LIMIT = curves.harmonic_limit(LEVELS)
-BRIEF = {"band_lsb": 1, "harmonics": 7}
-BRIEF_LIMIT = curves.harmonic_limit(LEVELS, 7)
+SIZES = pytest.mark.parametrize("harmonics", [7, pytest.param(15, marks=pytest.mark.slow)])
 FILTER = {"kind": "butterworth", "order": 3, "cutoff_hz": 100e3}
 
 
@@ -41,26 +40,29 @@ def test_the_ni_card(reference_data, method):
     check_levels(run_scpi(levels, method), levels, 0.6)
 
 
+@SIZES
 @pytest.mark.parametrize("analyzer", DRIVERS["analyzer"])
 @pytest.mark.parametrize("source", DRIVERS["source"])
-def test_every_pair_recovers_the_same_dac(source, analyzer):
+def test_every_pair_recovers_the_same_dac(source, analyzer, harmonics):
     need_library(source)
     result = run_scpi(
         LEVELS,
         source={"driver": source},
         analyzer={"driver": analyzer},
         simulate={"clock_offset_ppm": 25},
-        measure=BRIEF,
+        measure={"band_lsb": 1, "harmonics": harmonics},
     )
-    assert curves.rms_error(result.inl_lsb, BRIEF_LIMIT) < 0.02
+    assert curves.rms_error(result.inl_lsb, curves.harmonic_limit(LEVELS, harmonics)) < 0.02
 
 
+@SIZES
 @pytest.mark.parametrize("coding", ["offset-binary", "twos-complement"])
 @pytest.mark.parametrize("source", ["keysight-trueform", "iio"])
-def test_codings(source, coding):
+def test_codings(source, coding, harmonics):
     need_library(source)
-    result = run_scpi(LEVELS, source={"driver": source}, dut={"coding": coding}, measure=BRIEF)
-    assert curves.rms_error(result.inl_lsb, BRIEF_LIMIT) < 0.02
+    measure = {"band_lsb": 1, "harmonics": harmonics}
+    result = run_scpi(LEVELS, source={"driver": source}, dut={"coding": coding}, measure=measure)
+    assert curves.rms_error(result.inl_lsb, curves.harmonic_limit(LEVELS, harmonics)) < 0.02
 
 
 @pytest.mark.parametrize("method", ["magnitude", "signed"])
@@ -79,8 +81,11 @@ def test_the_hard_bench():
 @pytest.mark.parametrize(
     "dac", [{"slew_s": 8e-6}, {"settling_s": 2e-6}, {"glitch_lsb_s": 2e-5}], ids=str
 )
-def test_dynamic_behaviour_is_flagged(dac):
-    fast = run_scpi(LEVELS, dac=dac, pattern={"k": 15, "cycles": 41}, measure=BRIEF)
+@pytest.mark.parametrize(
+    "measure", [{"band_lsb": 1, "harmonics": 7}, pytest.param({}, marks=pytest.mark.slow)]
+)
+def test_dynamic_behaviour_is_flagged(dac, measure):
+    fast = run_scpi(LEVELS, dac=dac, pattern={"k": 15, "cycles": 41}, measure=measure)
     (warning,) = [w for w in fast.warnings if w.code == "dynamic-distortion"]
     assert "lower frequency" in warning.message
 
@@ -111,7 +116,7 @@ def test_a_described_filter_is_taken_out():
 
 def test_a_measured_response_serves_as_a_loss_table(tmp_path):
     path = {"lowpass_hz": 60e3}
-    run_scpi(LEVELS, "response", out=tmp_path, simulate=path, measure={"points": 40})
+    run_scpi(LEVELS, "response", out=tmp_path, simulate=path, measure={"points": 60})
     table = {"loss_table": str(tmp_path / "loss.csv")}
     check_levels(run_scpi(LEVELS, "magnitude", simulate=path, path=table), LEVELS, 0.6)
 

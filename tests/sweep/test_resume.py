@@ -47,8 +47,13 @@ def interrupt_at(board, point):
 
 @posix
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_killed_at_twenty_random_moments(run, tmp_path):
+@pytest.mark.parametrize(
+    "bench", ["own classes", pytest.param("simulated", marks=pytest.mark.slow)]
+)
+def test_killed_at_twenty_random_moments(run, simulated, tmp_path, bench):
     run, rng = partial(run, repeat=2), random.Random(7)
+    if bench == "simulated":
+        run = partial(daclab.run, simulated("repeat: 3", "measure: {harmonics: 5}"))
     whole = run(out=tmp_path / "whole")
     started = time.monotonic()
     run(out=tmp_path / "timed")
@@ -73,7 +78,10 @@ def test_killed_at_twenty_random_moments(run, tmp_path):
 
 
 @pytest.mark.parametrize("keys", [{"repeat": 2}, {}], ids=["sweep", "single"])
-def test_the_disk_fills_at_every_write_in_turn(run, board, tmp_path, monkeypatch, keys):
+@pytest.mark.parametrize("every_reading", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_disk_fills_at_every_write_in_turn(
+    run, board, tmp_path, monkeypatch, keys, every_reading
+):
     room, files = 10**6, []
 
     def fsync(descriptor):
@@ -85,9 +93,12 @@ def test_the_disk_fills_at_every_write_in_turn(run, board, tmp_path, monkeypatch
 
     monkeypatch.setattr(os, "fsync", fsync)
     run(**keys)
-    # Of a journal's many readings in a row, the first two and the last stand for all. The very
-    # last write is of a folder, where a failure is harmless.
-    for writes in [n for n in range(len(files) - 1) if files[n - 2 : n + 2] != [files[n]] * 4]:
+    # The very last write is of a folder, where a failure is harmless.
+    turns = range(len(files) - 1)
+    if not every_reading:
+        # Of a journal's many readings in a row, the first two and the last stand for all.
+        turns = [n for n in turns if files[n - 2 : n + 2] != [files[n]] * 4]
+    for writes in turns:
         room, out = writes, tmp_path / str(writes)
         with pytest.raises(OSError, match="No space") as full:
             run(out=out, **keys)

@@ -22,13 +22,20 @@ def files(folder):
     return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
 
 
+@pytest.mark.parametrize(
+    ("measure", "limit"),
+    [
+        ("max_time_s: 60", "smooth_inl_lsb"),
+        pytest.param("harmonics: 5", "inl_lsb", marks=pytest.mark.slow),
+    ],
+)
 @blank_pictures()
-def test_a_sweep_from_yaml_to_report(simulated, out, capsys):
+def test_a_sweep_from_yaml_to_report(simulated, out, capsys, measure, limit):
     config = simulated(
         "simulate: {dac: {model: ideal}}",
-        "measure: {method: signed, max_time_s: 60}",
+        f"measure: {{method: signed, {measure}}}",
         "sweep: {simulate.dac.bow_lsb: [1 LSB, 3]}",
-        "limits: {smooth_inl_lsb: 2}",
+        f"limits: {{{limit}: 2}}",
     )
     assert main(["run", config, "--out", str(out)]) == 1
     said = capsys.readouterr()
@@ -66,20 +73,25 @@ def test_order_of_points_and_keys_that_move_together(run):
     assert sweep.verdict is None
 
 
-def test_repeats_differ_in_noise_and_leak_nothing(simulated, out, no_reports):
+@pytest.mark.parametrize(
+    ("repeat", "measure"),
+    [(4, "{}"), pytest.param(6, "{method: signed, harmonics: 5}", marks=pytest.mark.slow)],
+)
+def test_repeats_differ_in_noise_and_leak_nothing(simulated, out, no_reports, repeat, measure):
+    config = simulated(f"repeat: {repeat}", f"measure: {measure}")
     process, seen = psutil.Process(), []
 
     def sample(progress):
         counts = len(process.net_connections()), len(process.open_files()), threading.active_count()
         seen.append(counts)
 
-    sweep = daclab.run(simulated("repeat: 4"), out, progress=sample)
+    sweep = daclab.run(config, out, progress=sample)
     peaks = [point.figures["inl_peak_lsb"] for point in sweep.points]
-    assert len(set(peaks)) == 4 and np.ptp(peaks) < 0.1
+    assert len(set(peaks)) == repeat and np.ptp(peaks) < 0.1
     assert all(last <= first for first, last in zip(seen[2], seen[-1], strict=True))
     # A point's noise is its own, so resuming gives what an unbroken sweep would have.
     shutil.rmtree(sweep.points[2].folder)
-    assert daclab.run(simulated("repeat: 4"), out, resume=True).rows() == sweep.rows()
+    assert daclab.run(config, out, resume=True).rows() == sweep.rows()
 
 
 def test_nothing_starts_unless_every_point_is_valid(run, board, out):
