@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import queue
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from daclab_drivers.audio.devices import find
+from daclab_drivers.audio.stream import Channel, Stream, Words
 from daclab_drivers.base import Floats
-from daclab_drivers.errors import InstrumentError, LinkError
+from daclab_drivers.errors import LinkError, SettingError
 
-Words = NDArray[np.int32]
-
-# Python fills and empties the buffers, and may be kept waiting.
-_BUFFER_S = 0.2
-_BLOCK_S = 0.02
 # For what a sound server or a USB link holds, beyond the latency that PortAudio reports.
 _UNREPORTED_S = 0.1
 _TIMEOUT_S = 10.0
 _ATTEMPTS = 4
+# Windows' mixer ends in a limiter, which is reported to act from -0.13 dBFS. This is -0.5 dBFS.
+_MOST_MIXED_WORD = 0.944 * 2**31
 
 
 class Input(Protocol):
@@ -45,94 +41,32 @@ class Output(Protocol):
     def stop(self) -> None: ...
 
 
-@contextmanager
-def _portaudio(name: str) -> Iterator[Any]:
-    """The sounddevice module, with its errors made ours."""
-    try:
-        import sounddevice
-    except (ImportError, OSError) as error:
-        raise InstrumentError(
-            f"driver: audio needs the sounddevice package and PortAudio ({error}). Run "
-            'pip install ".[audio]" in the checkout; on Debian, also install libportaudio2'
-        ) from error
-    try:
-        yield sounddevice
-    except sounddevice.PortAudioError as error:
-        raise LinkError(
-            f"the audio device {name!r} failed: {error}. Check that it has this sample rate, and "
-            "that no other program holds it"
-        ) from error
-
-
-def _find(sounddevice: Any, name: str, kind: str, channel: int) -> tuple[int, str]:
-    """The index and full name of the one device that this name, or part of one, can mean."""
-    hosts = [host["name"] for host in sounddevice.query_hostapis()]
-    devices = {
-        index: (device["name"], f"{device['name']}, {hosts[device['hostapi']]}", channels)
-        for index, device in enumerate(sounddevice.query_devices())
-        if (channels := device[f"max_{kind}_channels"])
-    }
-    wanted = name.casefold()
-    found = [i for i, d in devices.items() if wanted in (d[0].casefold(), d[1].casefold())]
-    found = found or [i for i, d in devices.items() if wanted in d[1].casefold()]
-    if len(found) != 1:
-        choices = "; ".join(repr(devices[index][1]) for index in found or devices) or "none"
-        raise InstrumentError(
-            f"{'several' if found else 'no'} audio {kind}s are called {name!r}. "
-            f"Give one of these as the resource: {choices}"
-        )
-    _, full_name, channels = devices[found[0]]
-    if channel > channels:
-        raise InstrumentError(
-            f"{full_name} has {channels} {kind} channels, and no channel {channel}"
-        )
-    return found[0], full_name
-
-
-def _stream_settings(device: int, sample_rate_hz: float, channels: int) -> dict[str, Any]:
-    """Whole words with no dither, so that PortAudio adds nothing of its own."""
-    return {
-        "device": device,
-        "samplerate": sample_rate_hz,
-        "channels": channels,
-        "dtype": "int32",
-        "blocksize": round(_BLOCK_S * sample_rate_hz),
-        "latency": _BUFFER_S,
-        "dither_off": True,
-    }
-
-
-def _width(sounddevice: Any, device: int, kind: str, channel: int) -> int:
-    """A system mixes a mono stream to or from both sides of a stereo device."""
-    return max(channel, min(sounddevice.query_devices(device)[f"max_{kind}_channels"], 2))
-
-
 class PortAudioInput:
     """The stream runs from `open` to `close`, so that the card's filters settle only once."""
 
     def __init__(self, name: str, channel: int) -> None:
-        self._name, self._channel = name, channel
-        self._stream: Any = None
+        self._name, self._number = name, channel
+        self._stream: Stream | None = None
         # Each block with whether samples were lost before it, while a record is being taken.
+        # WASAPI and DirectSound never say so, and there the test for breaks finds the loss.
         self._blocks: queue.SimpleQueue[tuple[Words, bool]] | None = None
 
     def open(self, sample_rate_hz: float) -> str:
-        with _portaudio(self._name) as sounddevice:
-            device, full_name = _find(sounddevice, self._name, "input", self._channel)
-            width = _width(sounddevice, device, "input", self._channel)
-            self._stream = sounddevice.InputStream(
-                callback=self._take, **_stream_settings(device, sample_rate_hz, width)
-            )
-            self._stream.start()
-        return full_name
+        self.close()
+        device = find(self._name, "input", self._number)
+        self._channel = Channel("input", device, self._number, self._take)
+        self._stream = Stream.join(self._channel, sample_rate_hz)
+        return str(device)
 
-    def _take(self, words: Words, count: int, time: object, status: object) -> None:
+    def _take(self, words: Words, lost: bool) -> None:
         if (blocks := self._blocks) is not None:
-            blocks.put((words[:, self._channel - 1].copy(), bool(status)))
+            blocks.put((words.copy(), lost))
 
     def record(self, count: int) -> Floats:
+        if self._stream is None:
+            raise LinkError(f"{self._name} is not open; call open() first")
         # What the card had buffered by now is not fresh.
-        stale = round(_UNREPORTED_S * self._stream.samplerate)
+        stale = round(_UNREPORTED_S * self._stream.rate_hz)
         blocks = self._blocks = queue.SimpleQueue()
         kept: list[Words] = []
         losses = total = 0
@@ -154,48 +88,54 @@ class PortAudioInput:
     def close(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
-            stream.close()
+            stream.leave(self._channel)
 
 
 class PortAudioOutput:
-    def __init__(self, name: str, channel: int) -> None:
-        self._name, self._channel = name, channel
-        self._stream: Any = None
-        self._device = self._played = 0
-        self._words: Words = np.zeros(1, np.int32)
+    """`bit_exact` is the user's word that no mixer alters the words."""
+
+    def __init__(self, name: str, channel: int, bit_exact: bool = False) -> None:
+        self._name, self._number, self._bit_exact = name, channel, bit_exact
+        self._stream: Stream | None = None
+        self._words: Words | None = None
+        self._played = self._heard_after = 0
         self._lock, self._heard = threading.Lock(), threading.Event()
 
     def open(self) -> str:
-        with _portaudio(self._name) as sounddevice:
-            self._device, full_name = _find(sounddevice, self._name, "output", self._channel)
-        return full_name
+        self.stop()
+        device = find(self._name, "output", self._number)
+        self._channel = Channel("output", device, self._number, self._fill)
+        return str(device)
 
-    def _fill(self, words: Words, count: int, time: object, status: object) -> None:
+    def _fill(self, words: Words, lost: bool) -> None:
         with self._lock:
-            words.fill(0)
-            places = np.arange(self._played, self._played + count) % len(self._words)
-            words[:, self._channel - 1] = self._words[places]
-            self._played += count
-            if self._played >= (self._stream.latency + _UNREPORTED_S) * self._stream.samplerate:
-                self._heard.set()
+            if self._words is not None:
+                places = np.arange(self._played, self._played + len(words))
+                words[:] = self._words[places % len(self._words)]
+                self._played += len(words)
+                if self._played >= self._heard_after:
+                    self._heard.set()
 
     def loop(self, words: Words, sample_rate_hz: float) -> None:
-        if self._stream is not None and abs(self._stream.samplerate / sample_rate_hz - 1) > 1e-3:
+        if self._stream and not self._stream.runs_at(sample_rate_hz):
             self.stop()
+        stream = self._stream = self._stream or Stream.join(self._channel, sample_rate_hz)
+        is_loud = np.abs(words, dtype=float).max() > _MOST_MIXED_WORD
+        if is_loud and stream.is_mixed and not self._bit_exact:
+            raise SettingError(
+                f"{self._channel.device} plays through Windows' mixer, which limits a signal near "
+                "full scale. Choose the device's WASAPI entry and allow it exclusive mode in the "
+                "Sound control panel, or set pattern.headroom_db to 1"
+            )
         with self._lock:
             self._words, self._played = words, 0
+            self._heard_after = round((stream.latency_s + _UNREPORTED_S) * sample_rate_hz)
             self._heard.clear()
-        if self._stream is None:
-            with _portaudio(self._name) as sounddevice:
-                width = _width(sounddevice, self._device, "output", self._channel)
-                self._stream = sounddevice.OutputStream(
-                    callback=self._fill, **_stream_settings(self._device, sample_rate_hz, width)
-                )
-                self._stream.start()
         if not self._heard.wait(_TIMEOUT_S):
             raise LinkError(f"{self._name} has stopped playing; check its cable")
 
     def stop(self) -> None:
-        if self._stream is not None:
-            self._stream.close()
-            self._stream = None
+        with self._lock:
+            stream, self._stream, self._words = self._stream, None, None
+        if stream is not None:
+            stream.leave(self._channel)

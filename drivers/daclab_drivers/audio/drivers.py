@@ -1,4 +1,4 @@
-"""`driver: audio`. The resource is the device's name, so nothing plays or records by default."""
+"""`driver: audio`. The resource names the device, so nothing plays or records by default."""
 
 from __future__ import annotations
 
@@ -35,14 +35,16 @@ class AudioInput(Digitizer):
 
     def __init__(
         self,
-        resource: str | Input,
+        resource: str | int | Input,
         sample_rate_hz: float = 96e3,
         channel: int = 1,
         full_scale_v: float = 1.0,
         distortion_dbc: float | None = None,
     ) -> None:
         _check(resource, channel)
-        self._card = PortAudioInput(resource, channel) if isinstance(resource, str) else resource
+        if isinstance(resource, str | int):
+            resource = PortAudioInput(str(resource), channel)
+        self._card = resource
         self._name, self._channel = "", channel
         self._rate_hz = _number("sample_rate_hz", sample_rate_hz, 8e3, _MAX_RATE_HZ)
         self._full_scale_v = _number("full_scale_v", full_scale_v, 1e-3, 1e3)
@@ -74,9 +76,13 @@ class AudioInput(Digitizer):
 class AudioOutput(Source):
     """`bit_exact` says that no mixer, volume control or resampler lies before the converter."""
 
-    def __init__(self, resource: str | Output, channel: int = 1, bit_exact: bool = False) -> None:
+    def __init__(
+        self, resource: str | int | Output, channel: int = 1, bit_exact: bool = False
+    ) -> None:
         _check(resource, channel)
-        self._card = PortAudioOutput(resource, channel) if isinstance(resource, str) else resource
+        if isinstance(resource, str | int):
+            resource = PortAudioOutput(str(resource), channel, bool(bit_exact))
+        self._card = resource
         self._name, self._channel = "", channel
         self.limits = SourceLimits(24, 2**20, _MAX_RATE_HZ, bit_exact=bool(bit_exact))
 

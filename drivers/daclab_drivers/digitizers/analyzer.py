@@ -46,6 +46,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         self._rate_hz: float | None = None
         self._range_v: float | None = None
         self._rbw_hz, self._dithered = _USUAL_RBW_HZ, False
+        self._has_heard = False
         # The largest DC level, and the largest swing as a sine's peak, that have been seen.
         self._offset_v = self._swing_v = 0.0
         # By frequency, the unsteadiness that has proved to be the signal's own.
@@ -186,6 +187,12 @@ class DigitizerAnalyzer(Analyzer, Tracing):
 
     def find_tone(self, frequency_hz: float, within_hz: float) -> float:
         record = self._steady(frequency_hz)
+        if not self._has_heard:
+            raise InstrumentError(
+                "no tone, and no noise either: every sample from the digitizer is exactly 0. Check "
+                "the cable, and that the input is not muted. For a sound card on macOS or Windows, "
+                "allow this terminal to use the microphone in the privacy settings"
+            )
         if abs(record.strongest_hz / frequency_hz - 1) < _CLOCK_TOLERANCE:
             return record.strongest_hz
         return record.peak_hz(frequency_hz - within_hz, frequency_hz + within_hz)
@@ -226,6 +233,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
             raise InstrumentError("the digitizer's capture holds samples that are not numbers")
         if np.isinf(volts).any():
             raise OverloadError("the digitizer clips; use a larger range")
+        self._has_heard = self._has_heard or bool(volts.any())
         if self.log:
             self.log(f"captured {len(volts)} samples at {rate_hz:.9g} Hz")
         return volts[-count:], rate_hz
