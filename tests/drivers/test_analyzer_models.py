@@ -8,7 +8,7 @@ import pytest
 import daclab
 from daclab_drivers import InstrumentError, OverloadError, SettingError
 from daclab_drivers.sim.instruments.analyzers.panel import DB, decades, stepped
-from daclab_drivers.sim.protocols.scpi import Range
+from daclab_drivers.sim.protocols.scpi import Range, ScpiError
 
 ROUGH = {"model": "polynomial", "coefficients_lsb": [30, -20, 10, 5, 8, -6]}
 BOWED = {"model": "ideal", "bow_lsb": 4}
@@ -243,6 +243,47 @@ def test_alignment_waits_until_the_analyzer_is_closed(bench, found):
     analyzer._io.close()
     analyzer.close()
     assert rig.device("analyzer").alignment == found
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        (64, "Align Now All required - DETECTED"),
+        (64, "Align Now, All required"),
+        (1064, "Align Now All required - CLEARED"),
+        (1141, "Input Overload; ADC over range"),
+    ],
+)
+def test_an_alignment_alert_or_the_end_of_a_condition_stops_nothing(bench, code, words):
+    rig, analyzer = bench("keysight-x", {})
+    for act in (lambda: analyzer.set_rbw(100), rig.read):
+        rig.device("analyzer").report(ScpiError(code, words))
+        act()
+    assert analyzer.settings().get("alignment_due", False) == (code == 64)
+
+
+def test_a_failed_alignment_is_still_a_fault(bench):
+    rig, _ = bench("keysight-x", {})
+    rig.device("analyzer").report(ScpiError(52, "IF Alignment Failure - DETECTED"))
+    with pytest.raises(InstrumentError, match="Alignment Failure"):
+        rig.read()
+
+
+def test_closing_waits_for_an_alignment_that_is_due(make_rig):
+    aligned = []
+
+    def align(reply):
+        time.sleep(0.6)
+        aligned.append(True)
+        return reply
+
+    rig = make_rig(analyzer="keysight-x")
+    proxy = rig.proxy("analyzer")
+    analyzer = rig.opened("analyzer", proxy)
+    proxy.answer(b":CAL:AUTO ON", align)
+    analyzer._io.timeout_s = 0.3
+    analyzer.close()
+    assert aligned
 
 
 @pytest.mark.parametrize("code", [-113, -241])

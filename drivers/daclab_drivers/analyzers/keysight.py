@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 
 from daclab_drivers.analyzers.fft import FftAnalyzer
@@ -10,10 +11,16 @@ from daclab_drivers.analyzers.sweeps import SweepModel
 from daclab_drivers.analyzers.zero_span import MOST_POINTS, ZeroSpanCommands
 from daclab_drivers.base import AnalyzerLimits, Floats
 from daclab_drivers.errors import InstrumentError
+from daclab_drivers.scpi import QueuedError
 
 _ANY_WARNING, _OVERLOAD = 1 << 3, 1 << 4
 _MEAS_UNCAL = 1 << 0
 _NO_REFERENCE = 1 << 1 | 1 << 10  # Unlocked, or missing.
+# When a condition ends, its number is queued again with 1000 added.
+_CONDITION_ENDS = range(1001, 2000)
+_ALIGNMENT_DUE = re.compile(r"align\b.*\b(?:required|needed)", re.IGNORECASE)
+# No manual gives a figure.
+_LONGEST_ALIGNMENT_S = 300.0
 
 
 class KeysightX(FftAnalyzer):
@@ -60,8 +67,17 @@ class KeysightX(FftAnalyzer):
             with suppress(InstrumentError):
                 if not self._io.connected:
                     self._io.reconnect()
-                # The reply shows that the command has arrived. It comes before any alignment.
-                self._io.query(f":CAL:AUTO {found};:CAL:AUTO?")
+                # Only an analyzer that has just answered is worth a long wait.
+                self._io.query(":CAL:AUTO?")
+                # An alignment that is due runs now, and would keep the next user from connecting.
+                self._io.query(f":CAL:AUTO {found};*OPC?", extra_s=_LONGEST_ALIGNMENT_S)
+
+    def _take_errors(self, first: str = "") -> list[QueuedError]:
+        """Leave out the end of any condition, and the alerts that come of not aligning."""
+        errors = [e for e in super()._take_errors(first) if e.code not in _CONDITION_ENDS]
+        if alerts := [error for error in errors if _ALIGNMENT_DUE.search(error.entry)]:
+            self._settings["alignment_due"] = True
+        return [error for error in errors if error not in alerts]
 
     def _fit(self, model: str) -> None:
         super()._fit(model)
