@@ -4,11 +4,10 @@ import argparse
 import errno
 import importlib
 import io
-import signal
 import sys
-import threading
 from collections.abc import Sequence
 
+from daclab.cli.stopping import stops_as_interrupts
 from daclab.errors import InputError, exit_message
 from daclab.version import VERSION
 
@@ -78,16 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A part's name may hold characters that a Windows console lacks.
             stream.reconfigure(errors="backslashreplace")
-    args, handlers = None, {}
+    args = None
     try:
-        if threading.current_thread() is threading.main_thread():
-            # Any polite request to stop must unwind as Ctrl-C does, turning outputs off.
-            for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-                number = getattr(signal, name, None)
-                if number and signal.getsignal(number) == signal.SIG_DFL:
-                    handlers[number] = signal.signal(number, signal.default_int_handler)
-        args = _parse(sys.argv[1:] if argv is None else argv)
-        return int(args.run(args))
+        with stops_as_interrupts():
+            args = _parse(sys.argv[1:] if argv is None else argv)
+            return int(args.run(args))
     except BaseException as error:
         if args is None and isinstance(error, SystemExit):
             raise  # From argparse: help, the version, or a wrong flag.
@@ -98,6 +92,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         status, message = _explain(error)
         print(f"daclab: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return status
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)

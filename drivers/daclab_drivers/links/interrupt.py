@@ -15,6 +15,8 @@ class FirstInterruptDeferred:
 
     _previous: Callable[..., object] | None = None
     _pending = False
+    #: The process is about to be ended, so no exchange is worth finishing.
+    hurry = False
 
     def __enter__(self) -> None:
         if threading.current_thread() is threading.main_thread():
@@ -30,6 +32,6 @@ class FirstInterruptDeferred:
                 self._previous(signal.SIGINT, None)
 
     def _interrupted(self, number: int, frame: object) -> None:
-        self._pending = not self._pending
+        self._pending = not (self._pending or self.hurry)
         if self._previous and not self._pending:
             self._previous(number, None)
