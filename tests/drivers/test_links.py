@@ -287,6 +287,52 @@ def test_serial_settings_reach_the_port(make_rig, options, baud_rate, two_stop_b
     )
 
 
+@posix
+def test_silence_on_a_serial_line_names_its_settings():
+    near, far = os.openpty()
+    try:
+        with pytest.raises(LinkError, match="baud_rate: 9600.*parity: none.*option serial"):
+            Keysight34401A(f"ASRL{os.ttyname(far)}::INSTR", timeout_s=0.1).open()
+    finally:
+        os.close(near)
+        os.close(far)
+
+
+@posix
+def test_dtr_dsr_holds_characters_back_where_pyserial_does_not(make_rig, monkeypatch):
+    import serial
+
+    # This meter is ready only at every third look, and then has room for ten characters.
+    meter = SimpleNamespace(looks=0, room=0, lost=0)
+    write = serial.Serial.write
+
+    def look(port):
+        meter.looks += 1
+        meter.room = 10 * (meter.looks % 3 == 0)
+        return bool(meter.room)
+
+    def take(port, data):
+        meter.lost += max(len(data) - meter.room, 0)
+        meter.room = max(meter.room - len(data), 0)
+        return write(port, data)
+
+    monkeypatch.setattr(serial.Serial, "dsr", property(look))
+    monkeypatch.setattr(serial.Serial, "write", take)
+    rig = make_rig(meter="keysight-34401a", link="serial")
+    rig.opened("meter", serial={"flow_control": "dtr-dsr"}).measure_volts()
+    assert meter.looks and not meter.lost
+
+
+@posix
+def test_with_no_handshake_a_34401a_is_never_sent_more_than_its_buffer_holds(make_rig):
+    meter, lines = make_rig(meter="keysight-34401a", link="serial").driver("meter"), []
+    meter.log = lines.append
+    with meter:
+        meter.measure_volts()
+    sent = "\n".join(line.partition(" -> ")[0] for line in lines[1:])
+    assert max(len(unanswered) for unanswered in sent.split("?")) < 100 - len("?\n")
+
+
 @pytest.mark.parametrize(
     "serial",
     [9600, {"baud": 9600}, {"baud_rate": "fast"}, {"parity": ["odd"]}, {"stop_bits": True}],

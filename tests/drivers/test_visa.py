@@ -22,7 +22,7 @@ class UsbPort:
 
     def __init__(self, instrument):
         self.instrument, self.message, self.reply, self.request = instrument, b"", b"", (0, 0)
-        self.timeouts_ms = []
+        self.timeouts_ms, self.transfers = [], []
         self.stalled = self.endless = False
 
     def write(self, data, timeout=None):
@@ -31,10 +31,12 @@ class UsbPort:
         self.timeouts_ms.append(timeout)
         if self.stalled:
             raise usb.core.USBTimeoutError("Operation timed out", -7, errno.ETIMEDOUT)
-        kind, tag, size, last = struct.unpack_from("<BBxxLB", data)
+        kind, tag, inverse, size, last = struct.unpack_from("<BBBxLB", data)
+        assert tag and tag ^ inverse == 255 and len(data) % 4 == 0
         if kind == 2:
             self.request = tag, size
             return len(data)
+        self.transfers.append(size)
         self.message += data[12 : 12 + size]
         if last:
             self.reply, self.message = self.instrument.receive_message(self.message), b""
@@ -69,6 +71,30 @@ def test_usb_sends_chunks_as_one_message(make_rig, plug_in, name):
     rig = make_rig(source=name)
     plug_in(rig.device("source"))
     with rig.driver("source", USB, chunk_bytes=1025) as source:
+        source.play(rig.sine()[0], 1e6)
+        assert rig.bench.output_on
+
+
+@pytest.mark.parametrize(("chunk_bytes", "largest"), [(None, range(8192, 9000)), (1025, [1025])])
+def test_no_usb_transfer_is_empty_and_none_is_above_the_chunk(
+    make_rig, plug_in, chunk_bytes, largest
+):
+    rig = make_rig()
+    port = plug_in(rig.device("source"))
+    with rig.driver("source", USB, chunk_bytes=chunk_bytes) as source:
+        source.play(rig.sine()[0], 1e6)
+    assert min(port.transfers) > 0 and max(port.transfers) in largest
+
+
+def test_a_usb_upload_is_whole_whatever_pyvisa_pys_own_write_does(make_rig, plug_in, monkeypatch):
+    """Before 0.8 it lost all but the start of a long message."""
+    from pyvisa_py.protocols.usbtmc import USBTMC
+
+    write = USBTMC.write
+    monkeypatch.setattr(USBTMC, "write", lambda self, data: write(self, data[:512]))
+    rig = make_rig(source="siglent-sdg")
+    plug_in(rig.device("source"))
+    with rig.driver("source", USB) as source:  # It reads each upload back.
         source.play(rig.sine()[0], 1e6)
         assert rig.bench.output_on
 

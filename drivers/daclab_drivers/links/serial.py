@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -17,6 +19,8 @@ _CHOICES: dict[str, dict[Any, int]] = {
     "flow_control": {"none": 0, "xon-xoff": 1, "rts-cts": 2, "dtr-dsr": 4},
 }
 _PIECE_S = 0.5
+# A 34401A takes 10 more characters after it has dropped its line.
+_HANDSHAKE_BYTES, _DSR_POLL_S = 8, 0.002
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,14 @@ class SerialSettings:
     def bytes_per_s(self) -> float:
         """Half of what the line can carry, at up to 12 bits a character."""
         return self.baud_rate / 24
+
+    def advice(self) -> str:
+        """For an instrument that stays silent, or talks nonsense."""
+        ours = ", ".join(f"{field.name}: {getattr(self, field.name)}" for field in fields(self))
+        return (
+            f"The port has {{{ours}}}. Give the instrument's own settings in the option serial, "
+            "check that its RS-232 port is selected, and try a null-modem cable"
+        )
 
     def changed(self, given: object) -> Self:
         """These settings with a user's laid over them."""
@@ -64,11 +76,27 @@ class SerialLink(Link):
         port.timeout, port.write_timeout = SLICE_S, timeout_s + _PIECE_S
 
     def send(self, parts: Sequence[memoryview], chunk_bytes: int | None, deadline: float) -> None:
-        step = round(self.bytes_per_s * _PIECE_S)
+        # Except on Windows, pyserial takes the setting and does no such handshake.
+        shakes_hands = self._port.dsrdtr and sys.platform != "win32"
+        step = _HANDSHAKE_BYTES if shakes_hands else round(self.bytes_per_s * _PIECE_S)
         for piece, _ in pieces(parts, min(chunk_bytes or step, step)):
             check(deadline)
             with as_os_error():
+                if shakes_hands:
+                    self._wait_for_dsr(deadline)
                 self._port.write(bytes(piece))
+
+    def _wait_for_dsr(self, deadline: float) -> None:
+        self._port.flush()
+        while not self._is_ready():
+            check(deadline)
+            time.sleep(_DSR_POLL_S)
+
+    def _is_ready(self) -> bool:
+        try:
+            return bool(self._port.dsr)
+        except OSError:  # A virtual port has no such line.
+            return True
 
     def receive_into(self, view: memoryview, deadline: float, block_bytes: int | None) -> int:
         while True:

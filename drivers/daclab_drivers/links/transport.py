@@ -76,7 +76,9 @@ class Transport:
             needs_clear = self._attach().framed
             try:
                 self._identify(expected=None)
-            except InstrumentError:
+            except InstrumentError as error:
+                if self.resource.upper().startswith("ASRL"):
+                    raise type(error)(f"{error}. {self.serial.advice()}") from error
                 if not needs_clear:
                     raise
                 self._attach(clear=True)

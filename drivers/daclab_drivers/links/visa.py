@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import struct
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from typing import Any
 
 from daclab_drivers.links.link import (
     MAX_LINE_BYTES,
+    SLOWEST_BYTES_PER_S,
     PollingLink,
     as_os_error,
     milliseconds_to,
@@ -18,6 +20,9 @@ from daclab_drivers.links.link import (
 
 _USB_ABORT_S = 1.0
 _USB_SPARE_BYTES = 1 << 16
+_USB_TRANSFER_BYTES = 1 << 20
+# USBTMC's DEV_DEP_MSG_OUT: its number, a tag and the tag's inverse, the size, and end of message.
+_USB_HEADER, _USB_MESSAGE_OUT = struct.Struct("<BBBxI?xxx"), 1
 
 
 class VisaLink(PollingLink):
@@ -76,7 +81,8 @@ class _Endpoint:
         return getattr(self._endpoint, name)
 
     def write(self, data: bytes) -> int:
-        until = min(self.deadline, time.monotonic() + self._stall_s)
+        allowed_s = max(self._stall_s, len(data) / SLOWEST_BYTES_PER_S)
+        until = min(self.deadline, time.monotonic() + allowed_s)
         try:
             return int(self._endpoint.write(data, milliseconds_to(until)))
         except OSError as error:
@@ -101,13 +107,20 @@ class UsbLink(VisaLink):
 
     def __init__(self, handle: Any, device: Any, timeout_s: float) -> None:
         super().__init__(handle, framed=True)
+        self._device = device
         self._in = device.usb_recv_ep = _Endpoint(device.usb_recv_ep, timeout_s)
         self._out = device.usb_send_ep = _Endpoint(device.usb_send_ep, timeout_s)
 
     def send(self, parts: Sequence[memoryview], chunk_bytes: int | None, deadline: float) -> None:
-        # Each write would end a message, and is sent packet by packet in any case.
+        """The transfers are our own, since every second one of pyvisa-py 0.8's is empty."""
         self._out.deadline = deadline
-        super().send(parts, None, deadline)
+        for piece, last in pieces(parts, chunk_bytes or _USB_TRANSFER_BYTES):
+            tag = self._device._btag = self._device._btag % 255 + 1
+            header = _USB_HEADER.pack(_USB_MESSAGE_OUT, tag, tag ^ 255, len(piece), last)
+            transfer = b"".join((header, piece, bytes(-len(piece) % 4)))
+            with as_os_error():
+                if self._out.write(transfer) < len(transfer):
+                    raise TimeoutError  # pyusb raises it only if nothing at all was taken.
 
     def _fetch(self, block_bytes: int | None, deadline: float) -> tuple[bytes, bool]:
         self._in.deadline = self._out.deadline = deadline

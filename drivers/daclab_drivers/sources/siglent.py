@@ -125,7 +125,10 @@ class SiglentSDG(ScpiSource):
             except LinkError:
                 raise
             except InstrumentError as error:
-                advice = "If this firmware cannot read a pattern back, set read_back: false."
+                advice = (
+                    "Try another link, since this one may corrupt uploads. Set read_back: false "
+                    "only if the generator's screen shows the whole pattern."
+                )
                 raise InstrumentError(f"{error}. {advice}") from error
 
     def _compare(self, words: Words) -> None:
