@@ -10,7 +10,11 @@ from trials.model_bench import SAMPLE_RATE_HZ
 
 
 def scpi_config(bits, **sections):
-    """A simulated bench, with each keyword's mapping laid over that section."""
+    """A simulated bench, with each keyword's mapping laid over that section.
+
+    A meter changes what `signed` and `per-code` do, so there is one only for `method: meter`, or
+    if `meter` is among the keywords, even as `{}`.
+    """
     config = {
         "dut": {"bits": bits},
         "source": {
@@ -19,8 +23,9 @@ def scpi_config(bits, **sections):
             "sample_rate_hz": SAMPLE_RATE_HZ,
         },
         "analyzer": {"driver": "keysight-x", "resource": "sim", "attenuation_db": 10, "rbw_hz": 10},
-        "meter": {"driver": "keysight-34401a", "resource": "sim"},
     }
+    if "meter" in sections or sections.get("measure", {}).get("method") == "meter":
+        config["meter"] = {"driver": "keysight-34401a", "resource": "sim"}
     return config | {name: config.get(name, {}) | keys for name, keys in sections.items()}
 
 
