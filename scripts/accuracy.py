@@ -16,7 +16,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 #: The modules of `accuracy_rows`. Each has seeds of its own, so one can be run alone.
-PARTS = ("ordinary", "ideal", "every_code", "short_buffers", "digitizer", "spectrum", "guards")
+PARTS = (
+    "ordinary",
+    "ideal",
+    "every_code",
+    "short_buffers",
+    "digitizer",
+    "spectrum",
+    "guards",
+    "static",
+    "healthy",
+    "stated_scale",
+)
 
 
 class Table:

@@ -45,9 +45,9 @@ def _binary(weights):
     return levels
 
 
-def segmented(bits, random):
+def segmented(bits, random, unary=None):
     """Unit segments over binary bits, with errors that grow as the root of the weight."""
-    unary = int(random.integers(3, min(bits - 2, 7) + 1))
+    unary = unary or int(random.integers(3, min(bits - 2, 7) + 1))
     size, mismatch = 2 ** (bits - unary), random.choice([0.1, 0.3, 0.8])
     weights = 2.0 ** np.arange(bits - unary)
     lower = _binary(weights + mismatch * np.sqrt(weights / size) * random.normal(size=len(weights)))

@@ -21,7 +21,7 @@ SCATTER_DB = 0.02
 # The second harmonic of a full-scale 1 MHz sine in dBc: in quadrature, then in phase.
 DYNAMICS = {"fast": (-90.0, -95.0), "slow": (-50.0, -50.0), None: (-np.inf, -np.inf)}
 
-_NOISE_BANDWIDTH_RBWS = np.sqrt(np.pi / np.log(16))
+NOISE_BANDWIDTH_RBWS = np.sqrt(np.pi / np.log(16))
 _REACH_RBWS = 4  # The filter is 190 dB down here.
 
 
@@ -71,7 +71,7 @@ KINDS = {
 }
 
 
-def _look_up(table_db, frequencies_hz):
+def look_up(table_db, frequencies_hz):
     """A power, from decibels interpolated against log frequency."""
     decibels = np.interp(np.log(frequencies_hz), np.log(list(table_db)), list(table_db.values()))
     return 10 ** (decibels / 10)
@@ -169,7 +169,7 @@ class OrdinaryBench:
         self.readings += count
         self.time_s = float(times_s[-1])
 
-        tone_mw, density_mw = np.zeros(count), _look_up(self.figures.noise_dbm_hz, frequencies_hz)
+        tone_mw, density_mw = np.zeros(count), look_up(self.figures.noise_dbm_hz, frequencies_hz)
         if self.output_on:
             gain = 10 ** ((self.attenuator_error_db() - self.attenuation_db) / 20)
             tone_mw = self._tones_mw(frequencies_hz, gain)
@@ -180,7 +180,7 @@ class OrdinaryBench:
         for spur_hz, level_dbm in self.residuals_dbm.items():
             tone_mw += self._stray_mw(frequencies_hz, spur_hz, level_dbm)
         noise = self.random.normal(size=(count, 2)) @ [1, 1j]
-        noise *= np.sqrt(density_mw * _NOISE_BANDWIDTH_RBWS * self.rbw_hz / 2)
+        noise *= np.sqrt(density_mw * NOISE_BANDWIDTH_RBWS * self.rbw_hz / 2)
         mixer_dbm = 20 * np.log10(np.abs(np.sqrt(tone_mw) + noise))
         errors_db = self.scale_error_db(mixer_dbm) + self._drift(times_s)
         errors_db += self.random.normal(0, SCATTER_DB, count)
@@ -228,7 +228,7 @@ class OrdinaryBench:
         for side in (1, -1):
             # Phase noise that the filter passes together with its carrier changes no level.
             offsets_hz = np.maximum(np.abs(frequencies_hz[:, None] - side * lines_hz), self.rbw_hz)
-            density_mw += _look_up(self.figures.phase_noise_dbc_hz, offsets_hz) @ lines_mw
+            density_mw += look_up(self.figures.phase_noise_dbc_hz, offsets_hz) @ lines_mw
         return density_mw
 
 

@@ -47,7 +47,7 @@ class Trial:
 def _through_scpi(levels, seed, given):
     sections = {name: dict(keys) for name, keys in given.sections.items()}
     sections["source"] = {"sample_rate_hz": given.sample_rate_hz}
-    sections["simulate"] = {"bench": given.bench}
+    sections["simulate"] = sections.get("simulate", {}) | {"bench": given.bench}
     if given.bench not in BENCHES:
         driver = {"lab": "keysight-x", "entry": "siglent-ssa"}[given.bench]
         free = {"driver": driver, "attenuation_db": None, "rbw_hz": None}
