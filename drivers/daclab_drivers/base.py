@@ -39,6 +39,8 @@ class SourceLimits:
     relay_cycles_per_load: int = 0
     # Longer patterns may upset the source, so they are used only if the configuration needs them.
     safe_points: int = 2**27
+    # How far the sample clock may be off. `source.clock_ppm` overrides it.
+    clock_ppm: float | None = None
 
     def lowest_code(self, bits: int) -> int:
         return int(self.symmetric_word and bits == self.word_bits)
@@ -64,6 +66,12 @@ class AnalyzerLimits:
     ranges_dbm: tuple[float, ...] = ()
     # The levels that `zero_span` returns. 0: it has no zero span.
     zero_span_points: int = 0
+    # Its largest errors, where a data sheet gives them. `analyzer.accuracy` overrides each.
+    scale_db: float | None = None
+    attenuator_db: float | None = None
+    flatness_db: float | None = None
+    level_db: float | None = None
+    distortion_dbc: float | None = None
 
 
 @dataclass(frozen=True)

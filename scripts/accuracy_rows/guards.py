@@ -23,10 +23,12 @@ def guard_share(method, seed):
         original = getattr(Bench, name)
 
         def call(bench, *arguments, **options):
-            before_s = bench.elapsed_s
+            before_s = bench.clock.elapsed_s
             reply = original(bench, *arguments, **options)
             is_witness = name == "read_at" and arguments[0] == "witness"
-            spent_s[is_witness or bench.loads[-1].kind in GUARD_LOADS] += bench.elapsed_s - before_s
+            spent_s[is_witness or bench.loads[-1].kind in GUARD_LOADS] += (
+                bench.clock.elapsed_s - before_s
+            )
             return reply
 
         return call

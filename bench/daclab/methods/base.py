@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 from daclab.config.model import Config
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
-from daclab.procedure.bench import Bench
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab_drivers.base import Step
 
@@ -72,12 +72,12 @@ class Method(ABC):
         """Work out the cost without touching an instrument."""
 
     @abstractmethod
-    def check_steps(self, bench: Bench, config: Config) -> Iterator[Step]:
+    def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
         """For `daclab check`: named steps that, if they pass, show that a run will start."""
 
     @abstractmethod
-    def measure(self, bench: Bench, config: Config) -> None:
-        """Play patterns and take readings."""
+    def measure(self, bench: GuardedBench) -> Setup:
+        """Play patterns and take readings. Returns the setup that the result is given at."""
 
     @abstractmethod
     def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:

@@ -6,38 +6,43 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from daclab.config.model import Config
-from daclab.errors import InputError
 from daclab.methods.base import Method, Plan
 from daclab.model.arrays import from_db
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup, of_kind, stations
-from daclab.procedure.bench import Bench
-from daclab.procedure.cost import Work
+from daclab.procedure.clock import Deadline
+from daclab.procedure.cost import MARGIN, Work, allowed_time_s
 from daclab.procedure.effort import Effort, efforts_for
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band, plan_k, plan_tone, usable_band
 from daclab.stages.harmonics.check import harmonic_steps
 from daclab.stages.harmonics.corrected_sine import measure_corrected
 from daclab.stages.harmonics.correction import correction_proof
-from daclab.stages.harmonics.rig import MAIN, Rig
-from daclab.units import format_duration
+from daclab.stages.harmonics.patterns import (
+    MAIN,
+)
 from daclab_drivers.base import Step
 
 # The shortest pattern that holds a comb and its harmonics.
 _LEAST_K = 8
 # A harmonic that an ordinary analyzer can just part from its own noise and distortion.
 _VISIBLE_DBC = -110.0
-# Drivers' estimates leave out changes of setting, so a run stops this much short of its time.
-_MARGIN = 0.03
 
 
 @dataclass(frozen=True)
 class Budget:
+    """An effort, the least work that it takes, and the time that the run may have."""
+
     effort: Effort
-    #: The least that this effort takes, and the time by which readings of the curve must end.
     work: Work
-    until_s: float
     max_time_s: float
+
+
+def _proof_work(config: Config, setup: Setup) -> Work:
+    if not config.measure.verify_correction:
+        return Work()
+    return Work(loads=1, readings=2 * min(setup.harmonics, MAIN) + 2)
 
 
 class HarmonicMethod(Method):
@@ -63,7 +68,8 @@ class HarmonicMethod(Method):
         return None
 
     @abstractmethod
-    def measure_curve(self, rig: Rig, until_s: float) -> None: ...
+    def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
+        """Returns the setup of the main station."""
 
     @abstractmethod
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate: ...
@@ -79,25 +85,27 @@ class HarmonicMethod(Method):
 
     def budget(self, config: Config, instruments: Instruments, setup: Setup) -> Budget:
         """The most thorough effort that fits the time."""
-        efforts = efforts_for(instruments)
-        proof = (
-            Work(1, readings=2 * min(setup.harmonics, MAIN) + 2) * config.measure.verify_correction
-        )
-        works = [self.work(config, setup, effort) + proof for effort in efforts]
-        whole = [
-            w + self.further_work(config, setup, e) for w, e in zip(works, efforts, strict=True)
+        efforts, proof = efforts_for(instruments), _proof_work(config, setup)
+        without_limits = [(each, self.work(config, setup, each) + proof) for each in efforts]
+        with_limits = [
+            (effort, work + self.further_work(config, setup, effort))
+            for effort, work in without_limits
         ]
-        times_s = [work.time_s(instruments, setup) / (1 - _MARGIN) for work in whole + works]
-        usual_s = self.usual_time_s(config, setup, efforts[0]) or times_s[0]
-        # By default there is time for a second frequency, which only a third effort leaves out.
-        max_time_s = config.measure.max_time_s or max(usual_s, times_s[: len(efforts)][:2][-1])
-        for effort, work, time_s in zip(efforts * 2, whole + works, times_s, strict=True):
-            if time_s <= max_time_s:
-                until_s = (1 - _MARGIN) * max_time_s - proof.time_s(instruments, setup)
-                return Budget(effort, work, until_s, max_time_s)
-        raise InputError(
-            f"measure.max_time_s is {max_time_s:g}, but the least complete run takes "
-            f"{format_duration(times_s[-1])} here; raise it to {times_s[-1] + 1:.0f} or more"
+
+        def time_s(work: Work) -> float:
+            return work.time_s(instruments, setup) / (1 - MARGIN)
+
+        # Unless the user sets the time, a run is never cut down to a single frequency.
+        _, leanest = [option for option in with_limits if option[0].retunes == efforts[0].retunes][
+            -1
+        ]
+        usual_s = self.usual_time_s(config, setup, efforts[0]) or time_s(with_limits[0][1])
+        least_s = time_s(without_limits[-1][1])
+        max_time_s = allowed_time_s(config, least_s, max(usual_s, time_s(leanest)))
+        return next(
+            Budget(effort, work, max_time_s)
+            for effort, work in with_limits + without_limits
+            if time_s(work) <= max_time_s
         )
 
     def forecast(self, config: Config, instruments: Instruments, setup: Setup) -> Plan:
@@ -131,15 +139,20 @@ class HarmonicMethod(Method):
             ),
         )
 
-    def check_steps(self, bench: Bench, config: Config) -> Iterator[Step]:
-        return harmonic_steps(Rig(bench, config), climbs=self.band_shares is not None)
+    def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
+        return harmonic_steps(bench, climbs=self.band_shares is not None)
 
-    def measure(self, bench: Bench, config: Config) -> None:
-        budget, rig = self.budget(config, bench.instruments, bench.setup), Rig(bench, config)
+    def measure(self, bench: GuardedBench) -> Setup:
+        config = bench.config
+        budget = self.budget(config, bench.instruments, bench.setup)
         bench.effort = budget.effort
-        self.measure_curve(rig, budget.until_s)
+        deadline = Deadline(bench.clock, (1 - MARGIN) * budget.max_time_s)
+        proof_s = bench.time_s(_proof_work(config, bench.setup))
+        main = self.measure_curve(bench, deadline.reserving(proof_s))
         if config.measure.verify_correction:
-            measure_corrected(rig, self.estimate_curve(bench.setup, bench.loads))
+            with bench.tuned(main):
+                measure_corrected(bench, self.estimate_curve(main, bench.loads))
+        return main
 
     def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:
         found = self.estimate_curve(setup, loads)

@@ -20,11 +20,12 @@ from daclab.method_names import METHODS
 from daclab.methods.base import Method, Plan
 from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup
-from daclab.procedure.bench import Bench
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import plan_source
 from daclab.stages.volts import spot_readings
 from daclab.stages.volts.cross_check import is_dc, with_volts
+from daclab.units import format_duration
 from daclab_drivers.base import Step
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ _OPTIONAL_KEYS = (
 )
 # A source's level may differ from what it declares by this much, through a cable or a balun.
 _LEVEL_DB = 4
+# A run that takes this share longer than `measure.max_time_s` keeps both times, and says so.
+_OVERRUN, _OVERRAN = 0.05, "overran_s"
 _NOT_BIT_EXACT = Notice(
     "not-bit-exact",
     "This source is not known to pass codes unchanged to its converter. The curve is that of the "
@@ -94,15 +97,20 @@ def forecast(config: Config, instruments: Instruments) -> Plan:
     return replace(plan, relay_cycles=plan.loads * instruments.source.limits.relay_cycles_per_load)
 
 
-def check_steps(bench: Bench, config: Config) -> Iterator[Step]:
-    yield from method_named(config.measure.method).check_steps(bench, config)
+def check_steps(bench: GuardedBench) -> Iterator[Step]:
+    yield from method_named(bench.setup.method).check_steps(bench)
     if _has_both(bench.instruments):
         yield spot_readings.check_step(bench)
 
 
-def measure(bench: Bench, config: Config) -> None:
+def measure(bench: GuardedBench) -> Setup:
+    """Run the method. Returns the setup to store with the readings."""
     with spot_readings.spot_readings(bench) if _has_both(bench.instruments) else nullcontext():
-        method_named(config.measure.method).measure(bench, config)
+        setup = method_named(bench.setup.method).measure(bench)
+    allowed_s, taken_s = bench.config.measure.max_time_s, bench.clock.elapsed_s
+    if allowed_s and bench.effort.is_timed and taken_s > allowed_s * (1 + _OVERRUN):
+        bench.keep(_OVERRAN, [taken_s, allowed_s])
+    return setup
 
 
 def _estimate_or_explain(method: Method, setup: Setup, loads: list[Load]) -> Estimate:
@@ -151,6 +159,20 @@ def _assumed_warning(setup: Setup, found: Estimate, loads: list[Load]) -> list[N
     return [Notice("distortion-assumed", message)]
 
 
+def _time_warning(loads: list[Load]) -> list[Notice]:
+    return [
+        Notice(
+            "over-time",
+            f"The run took {format_duration(taken_s)}, though measure.max_time_s is {allowed_s:g}. "
+            "The instruments were slower than their drivers estimate, and a complete run needs "
+            "every one of these readings. The result is sound.",
+        )
+        for load in loads
+        if _OVERRAN in load.series
+        for taken_s, allowed_s in [load.series[_OVERRAN]]
+    ]
+
+
 def estimate(setup: Setup, loads: list[Load]) -> Estimate:
     method = method_named(setup.method)
     found = _estimate_or_explain(method, setup, [load for load in loads if not load.spoiled])
@@ -158,6 +180,7 @@ def estimate(setup: Setup, loads: list[Load]) -> Estimate:
         *found.warnings,
         *_level_warning(setup, found),
         *_assumed_warning(setup, found, loads),
+        *_time_warning(loads),
     )
     if (method.needs_exact_codes or found.every_code) and not setup.bit_exact:
         warnings += (_NOT_BIT_EXACT,)
@@ -168,7 +191,9 @@ def estimate(setup: Setup, loads: list[Load]) -> Estimate:
         ),
         "spoiled_loads": sum(bool(load.spoiled) for load in loads),
     }
-    return replace(found, warnings=warnings, details={**found.details, **counts})
+    # A method that has measured one of the errors gives the record itself.
+    errors = {"instrument_errors": setup.errors.as_details()} if found.carrier else {}
+    return replace(found, warnings=warnings, details={**errors, **found.details, **counts})
 
 
 def view_of(result: Findings) -> View:

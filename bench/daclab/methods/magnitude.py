@@ -7,11 +7,12 @@ from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
-from daclab.stages.harmonics.rig import Rig
 from daclab.stages.magnitude.estimator import estimate_magnitude
 from daclab.stages.magnitude.procedure import magnitude_work, measure_magnitude
 
@@ -32,8 +33,8 @@ class Magnitude(HarmonicMethod):
     def work(self, config: Config, setup: Setup, effort: Effort) -> Work:
         return magnitude_work(setup, effort)
 
-    def measure_curve(self, rig: Rig, until_s: float) -> None:
-        measure_magnitude(rig)
+    def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
+        return measure_magnitude(bench)
 
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:
         return estimate_magnitude(setup, loads)

@@ -13,7 +13,7 @@ from daclab.methods.base import Method, Plan
 from daclab.model.arrays import Ints
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
-from daclab.procedure.bench import Bench
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.self_test import self_test_work
 from daclab.stages.volts.estimator import estimate_meter
@@ -65,11 +65,12 @@ class MeterSweep(Method):
         time_s += readings * instruments.meter.reading_time_s()
         return Plan(setup.method, loads, readings, time_s)
 
-    def check_steps(self, bench: Bench, config: Config) -> Iterator[Step]:
-        return meter_steps(bench, _codes(config, bench.setup))
+    def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
+        return meter_steps(bench, _codes(bench.config, bench.setup))
 
-    def measure(self, bench: Bench, config: Config) -> None:
-        measure_meter(bench, _codes(config, bench.setup))
+    def measure(self, bench: GuardedBench) -> Setup:
+        measure_meter(bench, _codes(bench.config, bench.setup))
+        return bench.setup
 
     def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:
         return estimate_meter(setup, loads)

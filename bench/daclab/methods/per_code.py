@@ -9,8 +9,10 @@ from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup, of_kind
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import estimate_per_code
@@ -19,7 +21,9 @@ from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
 from daclab.stages.codes.scanning import WINDOW, further_windows
 from daclab.stages.codes.staircases.estimator import estimate_by_staircases
 from daclab.stages.codes.staircases.layout import KIND, layout_for
-from daclab.stages.harmonics.rig import MAIN, Rig
+from daclab.stages.harmonics.patterns import (
+    MAIN,
+)
 from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
 
 if TYPE_CHECKING:
@@ -71,17 +75,18 @@ class PerCode(HarmonicMethod):
     def usual_time_s(self, config: Config, setup: Setup, effort: Effort) -> float:
         return usual_time_s(setup)
 
-    def measure_curve(self, rig: Rig, until_s: float) -> None:
-        bench = rig.bench
-        steps_s = steps_work(bench.setup, bench.effort).time_s(bench.instruments, bench.setup)
-        # Staircases take little but the overall shape from the harmonics.
-        most_s = until_s / 5 if layout_for(bench.setup) else until_s
-        probing_s = until_s - 1.5 * steps_s
+    def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
+        probing = deadline.reserving(1.5 * bench.time_s(steps_work(bench.setup, bench.effort)))
         noise_lsb = _USUAL_NOISE * bench.setup.sine.amplitude
-        windows = further_windows(bench, rig.config.limits.defect_lsb, noise_lsb, probing_s / 3)
-        probing_s -= (WINDOW * windows).time_s(bench.instruments, bench.setup)
-        probed = probe_harmonics(rig, min(most_s, probing_s), listen_to=MAIN)
-        measure_steps(rig, probed, until_s)
+        defect_lsb = bench.config.limits.defect_lsb
+        windows = further_windows(bench, defect_lsb, noise_lsb, probing.left_s / 3)
+        probing = probing.reserving(bench.time_s(WINDOW * windows))
+        if layout_for(bench.setup):
+            # Staircases take little but the overall shape from the harmonics.
+            probing = probing.within(deadline.left_s / 5)
+        probed = probe_harmonics(bench, probing, listen_to=MAIN)
+        measure_steps(bench, probed, deadline)
+        return probed.main
 
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:
         estimate = estimate_by_staircases if of_kind(loads, KIND) else estimate_per_code

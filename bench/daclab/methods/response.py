@@ -10,8 +10,8 @@ from daclab.config.model import Config
 from daclab.methods.base import Method, Plan
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
-from daclab.procedure.bench import Bench
 from daclab.procedure.cost import Work
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import plan_k, plan_tone
 from daclab.procedure.self_test import self_test_work
@@ -54,11 +54,12 @@ class Response(Method):
             attenuation_db=setup.attenuation_db,
         )
 
-    def check_steps(self, bench: Bench, config: Config) -> Iterator[Step]:
-        return response_steps(bench, config)
+    def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
+        return response_steps(bench)
 
-    def measure(self, bench: Bench, config: Config) -> None:
-        measure_response(bench, config)
+    def measure(self, bench: GuardedBench) -> Setup:
+        measure_response(bench)
+        return bench.setup
 
     def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:
         return estimate_response(setup, loads)

@@ -11,15 +11,16 @@ from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
 from daclab.model.estimate import Estimate, Sight
 from daclab.model.readings import Load, Setup, of_kind
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import every_code
 from daclab.stages.codes.procedure import MAX_BITS
 from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
 from daclab.stages.codes.staircases.estimator import every_step
 from daclab.stages.codes.staircases.layout import KIND as STAIRCASE
-from daclab.stages.harmonics.rig import Rig
 from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics, warnings_of
 from daclab.stages.probing.findings import main_carrier, survey_of
 from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
@@ -47,19 +48,6 @@ def _surely_fails(config: Config, found: SignedHarmonics) -> bool:
     inl_lsb, variances = found.coarse_inl(_NODES)
     sigma_lsb = np.sqrt(variances)
     return bool(np.max(np.abs(inl_lsb) - 3 * sigma_lsb) > _SURELY_OVER * config.limits.inl_lsb)
-
-
-def measure_signed(rig: Rig, until_s: float, usual_s: float) -> None:
-    """`usual_s` is what the harmonics may take when single codes are to follow."""
-    bench, limit_lsb = rig.bench, rig.config.limits.every_code_lsb
-    if not (limit_lsb and judges_every_code(rig.config, bench.setup, bench.effort)):
-        probe_harmonics(rig, until_s)
-        return
-    steps_s = steps_work(bench.setup, bench.effort).time_s(bench.instruments, bench.setup)
-    probed = probe_harmonics(rig, min(usual_s, until_s - steps_s))
-    in_time = until_s - bench.elapsed_s >= 0.9 * steps_s
-    if in_time and not _surely_fails(rig.config, probed.harmonics):
-        measure_steps(rig, probed, until_s, sure_lsb=limit_lsb / 100)
 
 
 _SIGHT = Sight("signed", "harmonics with measured signs", smooth=True)
@@ -101,8 +89,18 @@ class Signed(HarmonicMethod):
     def usual_time_s(self, config: Config, setup: Setup, effort: Effort) -> float:
         return usual_time_s(setup) if judges_every_code(config, setup, effort) else _SMOOTH_TIME_S
 
-    def measure_curve(self, rig: Rig, until_s: float) -> None:
-        measure_signed(rig, until_s, _SMOOTH_TIME_S)
+    def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
+        limit_lsb = bench.config.limits.every_code_lsb
+        if not (limit_lsb and judges_every_code(bench.config, bench.setup, bench.effort)):
+            return probe_harmonics(bench, deadline).main
+        steps = steps_work(bench.setup, bench.effort)
+        probing = deadline.reserving(bench.time_s(steps)).within(_SMOOTH_TIME_S)
+        probed = probe_harmonics(bench, probing)
+        # The least work has some slack in it, so it is begun with a little less time.
+        in_time = deadline.allows(0.9 * bench.time_s(steps))
+        if in_time and not _surely_fails(bench.config, probed.harmonics):
+            measure_steps(bench, probed, deadline, sure_lsb=limit_lsb / 100)
+        return probed.main
 
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:
         return estimate_signed(setup, loads)

@@ -9,7 +9,7 @@ from daclab.config.model import Config
 from daclab.methods.base import Method, Plan
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
-from daclab.procedure.bench import Bench
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.stages.spurs.estimator import estimate_spectrum
 from daclab.stages.spurs.places import harmonics_hz
@@ -48,11 +48,12 @@ class Spectrum(Method):
             max_time_s=max_time_s(config, instruments, setup),
         )
 
-    def check_steps(self, bench: Bench, config: Config) -> Iterator[Step]:
-        return spectrum_steps(bench, config)
+    def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
+        return spectrum_steps(bench)
 
-    def measure(self, bench: Bench, config: Config) -> None:
-        measure_spectrum(bench, config)
+    def measure(self, bench: GuardedBench) -> Setup:
+        measure_spectrum(bench)
+        return bench.setup
 
     def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:
         return estimate_spectrum(setup, loads)

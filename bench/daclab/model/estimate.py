@@ -94,6 +94,7 @@ class Figures:
     gain_error_percent: float | None = None
     tue_lsb: float | None = None
     inferred_steps: int | None = None
+    enob_bits: float | None = None
 
 
 @dataclass(frozen=True)

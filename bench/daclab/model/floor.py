@@ -76,6 +76,11 @@ def _piece_at(pieces: list[_Piece], log_hz: float) -> _Piece:
     return max(below + above, key=lambda piece: piece.density(log_hz))
 
 
+def noise_power_mw(levels_dbm: Floats) -> float:
+    """The mean power of noise at one place, from a median that one bad reading cannot move."""
+    return float(np.median(from_db(levels_dbm) ** 2) / np.log(2))
+
+
 class Floor:
     def __init__(self, loads: Iterable[Load]) -> None:
         read: dict[float, list[tuple[float, float]]] = {}

@@ -60,4 +60,5 @@ QUANTITIES = {
     "nsd_dbm_hz": Kind("Noise density", "dBm/Hz", "≤"),
     "snr_db": Kind("SNR", "dB"),
     "sinad_db": Kind("SINAD", "dB"),
+    "enob_bits": Kind("ENOB", "bits"),
 }

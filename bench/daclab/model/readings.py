@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daclab.model.arrays import Complexes, Floats, from_db, to_db
+from daclab.model.instrument_errors import InstrumentErrors
 from daclab.model.pattern import Sine
 
 
@@ -64,6 +65,18 @@ class Setup:
     digitizer_max_s: float | None = None
     # Its range at each 10 dB of nominal attenuation, from 0.
     ranges_v: list[float] = field(default_factory=list)
+    errors: InstrumentErrors = InstrumentErrors()
+    # The user vouches for the DAC up to this frequency, or 0. Formats 1 and 2 hold none.
+    static_to_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.errors, dict):
+            object.__setattr__(self, "errors", InstrumentErrors.from_stored(self.errors))
+
+    @property
+    def predates_format_3(self) -> bool:
+        """Such a run is estimated as its release did, so that it keeps its curve."""
+        return self.static_to_hz is None
 
     @property
     def tuning(self) -> Tuning:
@@ -73,11 +86,18 @@ class Setup:
         return self if tuning is None else replace(self, **vars(tuning))
 
     def true_extra_db(self, extra_db: float) -> float:
-        """What so much more attenuation comes to. A digitizer's ranges are not 10 dB apart."""
+        """What so much more attenuation comes to. A digitizer's ranges are not 10 dB apart.
+
+        Settings and readings are in nominal decibels. The laws of distortion need these.
+        """
         if not self.ranges_v:
             return extra_db
         base, raised = (round((self.attenuation_db + db) / 10) for db in (0, extra_db))
         return float(to_db(self.ranges_v[raised] / self.ranges_v[base]))
+
+    def product_share(self, number: int, extra_db: float) -> float:
+        """What is left of the analyzer's own harmonic h, which falls by h - 1 dB for each dB."""
+        return float(from_db(-(number - 1) * self.true_extra_db(extra_db)))
 
     @cached_property
     def sine(self) -> Sine:

@@ -6,8 +6,7 @@ from daclab.model.readings import Setup
 
 #: A line this many bandwidths away no longer shows in a reading.
 CLEAR_RBWS = 4
-# Two free-running crystals may differ by this much, which moves an image's alias.
-_CLOCK_TOLERANCE = 60e-6
+# Later images are under an anti-alias filter's floor, and later folds under the noise.
 _MOST_IMAGES, _MOST_FOLDS = 2, 32
 
 
@@ -45,13 +44,14 @@ def _clear_images(setup: Setup) -> int:
     if not (rate_hz := setup.digitizer_hz):
         return _MOST_IMAGES
     tone_hz, reach_hz = setup.fundamental_hz, 2 * setup.rbw_hz
-    if abs(rate_hz - tone_hz * round(rate_hz / tone_hz)) < reach_hz + _CLOCK_TOLERANCE * rate_hz:
+    tolerance = setup.errors.clock_tolerance
+    if abs(rate_hz - tone_hz * round(rate_hz / tone_hz)) < reach_hz + tolerance * rate_hz:
         return -1
     harmonics_hz = tone_hz * np.arange(2, setup.harmonics + 1)
     for count in range(_MOST_IMAGES):
         clock_hz = (count + 1) * setup.sample_rate_hz * setup.interpolation
         images_hz = clock_hz + np.array([[-tone_hz], [tone_hz]])
         folded_hz = np.abs(images_hz - rate_hz * np.rint(images_hz / rate_hz))
-        if (np.abs(folded_hz - harmonics_hz) < reach_hz + _CLOCK_TOLERANCE * clock_hz).any():
+        if (np.abs(folded_hz - harmonics_hz) < reach_hz + tolerance * clock_hz).any():
             return count
     return _MOST_IMAGES

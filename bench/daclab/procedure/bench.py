@@ -1,17 +1,21 @@
 """The bench as a procedure sees it: play a pattern, take readings, and have both recorded."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from daclab.model.arrays import Floats, Ints
+from daclab.model.floor import noise_power_mw
 from daclab.model.readings import Batch, Load, Setup
+from daclab.procedure.attenuator import MIXER_DBM, Attenuator
+from daclab.procedure.clock import Clock
+from daclab.procedure.cost import Work
 from daclab.procedure.effort import efforts_for
 from daclab.procedure.instruments import Instruments, driver_faults
-from daclab.procedure.plan import MIXER_DBM
 from daclab_drivers import Analyzer, InstrumentError
 
 
@@ -22,9 +26,13 @@ class Progress:
     message: str
     done: int
     total: int
-    #: Bench time by the drivers' estimates, and the median band so far, where they are known.
+    #: Bench time left, and the median band so far, where they are known.
     time_left_s: float | None = None
     band_lsb: float | None = None
+
+
+# A driver finds a tone by narrowing its span in about so many sweeps.
+_SWEEPS_A_SEARCH = 3
 
 
 def _ignore(*arguments: object) -> None:
@@ -42,23 +50,50 @@ class Bench:
         on_load: Callable[[str], None] = _ignore,
         insert_notch: Callable[[float], None] = _ignore,
     ) -> None:
-        #: A procedure retunes by replacing this. It is stored as the procedure leaves it.
-        self.setup = setup
+        self._setup = setup
         self.instruments = instruments
         self.effort = efforts_for(instruments)[0]
         #: The loads whose readings are sound, and those that were taken again.
         self.loads: list[Load] = []
         self.spoiled: list[Load] = []
-        #: Bench time by the drivers' estimates, so that a run repeats whatever the host does.
-        self.elapsed_s = 0.0
+        self.clock = Clock(counts_real_time=self.effort.is_timed)
         #: The median band so far, for whoever is watching.
         self.band_lsb: float | None = None
         self.clock_ratio = 1.0
-        self.ask_for_notch = insert_notch
+        self._insert_notch = insert_notch
         self._record, self._on_load = record, on_load
         self._attenuation_db: float | None = None
         self._rbw_hz: float | None = None
         self._playing: Ints | None = None
+
+    @property
+    def setup(self) -> Setup:
+        """As tuned now. Only `tuned` and `attenuate` change it."""
+        return self._setup
+
+    @contextmanager
+    def tuned(self, setup: Setup | None = None, **changes: Any) -> Iterator[None]:
+        """Work with another setup's tuning, or with these fields changed, and then go back.
+
+        A change of attenuation made meanwhile stays, since it answers the signal's level.
+        """
+        outer = self._setup
+        self._setup = inner = replace(outer.tuned(setup.tuning if setup else None), **changes)
+        try:
+            yield
+        finally:
+            change_db, self._setup = self._setup.attenuation_db - inner.attenuation_db, outer
+            if change_db:
+                self.attenuate(outer.attenuation_db + change_db)
+
+    def attenuate(self, attenuation_db: float) -> None:
+        """Change the attenuation that readings start from."""
+        attenuation_db = min(max(attenuation_db, 0.0), self.analyzer.limits.max_attenuation_db)
+        self._setup = replace(self._setup, attenuation_db=attenuation_db)
+
+    def ask_for_notch(self, frequency_hz: float) -> None:
+        with self.clock.paused():
+            self._insert_notch(frequency_hz)
 
     def prepare(self, level_dbm: float | None = None) -> None:
         """Put the attenuation in before any output goes on, or tell of a level since measured."""
@@ -79,18 +114,25 @@ class Bench:
         """A reading shorter than the pattern would not see all of its codes."""
         return 1 / self.setup.line_spacing_hz
 
-    def can_attenuate(self, extra_db: float) -> bool:
-        room_db = self.analyzer.limits.max_attenuation_db - self.setup.attenuation_db
-        return self.setup.attenuates and extra_db <= room_db
+    @property
+    def attenuator(self) -> Attenuator:
+        return Attenuator(self.setup, self.analyzer.limits)
 
-    def reading_time_s(self, frequencies_hz: Floats, rbw_hz: float | None = None) -> float:
+    def _estimated_s(self, frequencies_hz: Floats, rbw_hz: float | None = None) -> float:
         with driver_faults("analyzer"):
             rbw_hz = rbw_hz or self.setup.rbw_hz
             return float(self.analyzer.measure_time_s(frequencies_hz, rbw_hz, self.dwell_s))
 
+    def reading_time_s(self, frequencies_hz: Floats, rbw_hz: float | None = None) -> float:
+        """This and the next two are the drivers' estimates, stretched if they have proved short."""
+        return self._estimated_s(frequencies_hz, rbw_hz) * self.clock.slowness
+
     def load_time_s(self, points: int) -> float:
         with driver_faults("source"):
-            return float(self.instruments.source.load_time_s(points))
+            return float(self.instruments.source.load_time_s(points)) * self.clock.slowness
+
+    def time_s(self, work: Work) -> float:
+        return work.time_s(self.instruments, self.setup) * self.clock.slowness
 
     def play(self, kind: str, codes: Ints, described: Any = None, extra_db: float = 0.0) -> None:
         """`described` is a dataclass of what an estimate must know about the pattern.
@@ -110,8 +152,8 @@ class Bench:
         if self._playing is None or not np.array_equal(self._playing, codes):
             with driver_faults("source"):
                 self.instruments.source.play(codes, self.setup.sample_rate_hz)
+                self.clock.charge(self.instruments.source.load_time_s(len(codes)))
             self._playing = codes
-            self.elapsed_s += self.load_time_s(len(codes))
 
     def spoil(self, first: int, reason: str) -> None:
         """Set aside every load from this index on. They stay in the record."""
@@ -170,7 +212,7 @@ class Bench:
         if not numbers:
             return np.empty(0)
         attenuation_db, rbw_hz = self.setup.attenuation_db + extra_db, rbw_hz or self.setup.rbw_hz
-        self.elapsed_s += self.reading_time_s(frequencies_hz, rbw_hz)
+        self.clock.charge(self._estimated_s(frequencies_hz, rbw_hz))
         with driver_faults("analyzer"):
             self.tune(attenuation_db, rbw_hz)
             reply = self.analyzer.measure(frequencies_hz * self.clock_ratio)
@@ -188,11 +230,18 @@ class Bench:
         self._record({"event": "read", **asdict(batch)})
         return levels_dbm
 
+    def read_noise_mw(
+        self, frequencies_hz: Floats, extra_db: float = 0.0, rbw_hz: float | None = None
+    ) -> float:
+        """The noise power of one reading at these places, for a procedure's own use."""
+        numbers = [0] * len(frequencies_hz)
+        return noise_power_mw(self.read_at("search", numbers, frequencies_hz, extra_db, rbw_hz))
+
     def read_volts(self) -> float:
         assert self.instruments.meter is not None
         with driver_faults("meter"):
             volts = float(self.instruments.meter.measure_volts())
-            self.elapsed_s += self.instruments.meter.reading_time_s()
+            self.clock.charge(self.instruments.meter.reading_time_s())
         if not abs(volts) < 1e6:
             raise InstrumentError(f"the meter read {volts}; check its range")
         self.loads[-1].volts.append(volts)
@@ -206,7 +255,7 @@ class Bench:
 
     def find_tone(self, frequency_hz: float, within_hz: float) -> float:
         """The nominal frequency of the highest peak this near, by the driver's own search."""
-        self.elapsed_s += 3 * self.reading_time_s(np.array([frequency_hz]))
+        self.clock.charge(_SWEEPS_A_SEARCH * self._estimated_s(np.array([frequency_hz])))
         with driver_faults("analyzer"):
             self.tune(self.setup.attenuation_db, self.setup.rbw_hz)
             found_hz = self.analyzer.find_tone(frequency_hz * self.clock_ratio, within_hz)

@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daclab.config.model import Config
+from daclab.errors import InputError
 from daclab.model.readings import Setup
 from daclab.procedure.instruments import Instruments
+from daclab.units import format_duration
 
+#: Drivers' estimates leave out changes of setting, so a run keeps this share of its time spare.
+MARGIN = 0.03
+# The usual length of a pattern over a few codes.
 _SMALL_POINTS = 4096
 
 
@@ -41,3 +47,14 @@ class Work:
         loading_s = self.loads * source.load_time_s(2**setup.k)
         loading_s += self.small_loads * source.load_time_s(min(_SMALL_POINTS, 2**setup.k))
         return loading_s + self.readings * lone_s + self.comb_readings * comb_s
+
+
+def allowed_time_s(config: Config, least_s: float, usual_s: float) -> float:
+    """The time that a run may take. A user's own is refused if no complete run fits it."""
+    given_s = config.measure.max_time_s
+    if given_s and given_s < least_s:
+        raise InputError(
+            f"measure.max_time_s is {given_s:g}, but the least complete run takes "
+            f"{format_duration(least_s)} here; raise it to {least_s + 1:.0f} or more"
+        )
+    return given_s or max(usual_s, least_s)

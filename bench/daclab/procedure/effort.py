@@ -17,13 +17,16 @@ class Effort:
     spare_loads: bool = True
     #: Two readings of a steady tone may differ by this much, besides their scatter.
     steady_db: float = 0.1
+    #: Whether real time counts. A person who works slowly must not get a poorer result for it.
+    is_timed: bool = True
 
 
 def efforts_for(instruments: Instruments) -> list[Effort]:
     """From the most thorough to the least complete. A run takes the first that fits its time."""
     lean = Effort(passes=1, floor_readings=12)
+    by_hand = Effort(retunes=False, spare_loads=False, is_timed=False)
     if instruments.analyzer is not None and instruments.analyzer.by_hand:
-        return [Effort(1, 6, retunes=False, spare_readings=False, spare_loads=False, steady_db=0.5)]
+        return [replace(by_hand, passes=1, floor_readings=6, spare_readings=False, steady_db=0.5)]
     if instruments.source.by_hand:
-        return [replace(each, retunes=False, spare_loads=False) for each in (Effort(), lean)]
+        return [by_hand, replace(by_hand, passes=lean.passes, floor_readings=lean.floor_readings)]
     return [Effort(), lean, replace(lean, retunes=False)]

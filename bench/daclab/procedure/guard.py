@@ -6,7 +6,7 @@ witness. A brief one falls in one pass, and shows when the passes are compared.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from daclab.model.arrays import NEPER_PER_DB, Floats, Ints, from_db, to_db
 from daclab.model.pattern import pulse_cycle
 from daclab.model.readings import Load, Tone
+from daclab.procedure.attenuator import STEP_DB
 from daclab.procedure.bench import Bench
 from daclab.units import format_hz
 from daclab_drivers import InstrumentError, OverloadError
@@ -22,8 +23,8 @@ T = TypeVar("T")
 #: The noise power of one reading, in milliwatts.
 Noise = Callable[[Tone], float]
 
+#: One fault can spoil two attempts, by ending within the second.
 ATTEMPTS = 3
-STEP_DB = 10.0
 # Patterns of different shapes see different parts of the curve, so their levels agree only roughly.
 # A DAC that slews slowly loses much of a narrow pulse, so a later pattern may be far stronger.
 _WEAKER_DB, _STRONGER_DB = 6.0, 20.0
@@ -31,8 +32,14 @@ _WEAKER_DB, _STRONGER_DB = 6.0, 20.0
 _ASSUMED_SCATTER_DB, _ASSUMED_WEIGHT = 0.06, 2
 # A level is held to the median of this many before it, so that slow drift is no fault.
 _RECENT = 9
+# The pattern that shows a tone can go: short, so that it loads quickly. A fall that no drift makes.
 _SILENCE_POINTS, _SILENCE_DB = 256, 10
+# Enough for a median that one bad reading does not move.
 _FLOOR_READINGS = 4
+# A run takes some thousands of readings, and chance puts hardly any this many sigmas out.
+_WITNESS_SIGMAS = 4.5
+# The same for the range of up to 40 repeats, which is about twice as wide as one deviation.
+_RANGE_SIGMAS = 8
 # Beside a harmonic larger than this, against its tone, what reads as noise is its own skirt.
 _WEAK = 0.03
 
@@ -54,9 +61,12 @@ def retaken(
             return take()
         except (Spoiled, OverloadError) as fault:
             bench.spoil(first, str(fault))
-            if isinstance(fault, OverloadError) and may_attenuate and bench.can_attenuate(STEP_DB):
-                raised_db = bench.setup.attenuation_db + STEP_DB
-                bench.setup = replace(bench.setup, attenuation_db=raised_db)
+            if (
+                isinstance(fault, OverloadError)
+                and may_attenuate
+                and bench.attenuator.allows(STEP_DB)
+            ):
+                bench.attenuate(bench.setup.attenuation_db + STEP_DB)
             elif not (attempts := attempts - 1):
                 raise
 
@@ -77,6 +87,14 @@ class Pattern:
     extra_db: float = 0.0
 
 
+class Beside(NamedTuple):
+    """Where and how the noise next to a line is read."""
+
+    frequency_hz: float
+    extra_db: float = 0.0
+    rbw_hz: float | None = None
+
+
 class _Key(NamedTuple):
     # The station's purpose, and the pattern's family.
     family: tuple[str, str]
@@ -90,6 +108,8 @@ def _is_near(difference_db: float, allowed_db: float) -> bool:
 
 
 class Guard:
+    """Takes blocks of readings between witnesses, and remembers what sound ones read."""
+
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         #: Added to every tolerance, where the witness itself is unsteady.
@@ -161,7 +181,9 @@ class Guard:
                 tone.rbw_hz,
             )
             found[key] = gains_db = to_db(amplitudes / pattern.tone_lsb)
-            allowed_db = self.bench.effort.steady_db + 4.5 * self.scatter_db + self.slack_db
+            allowed_db = (
+                self.bench.effort.steady_db + _WITNESS_SIGMAS * self.scatter_db + self.slack_db
+            )
             allowed_db += pattern.slack_db
             if known_db := self._gains_db.get(key, [])[-_RECENT:]:
                 expected_db = np.median(known_db)
@@ -189,30 +211,41 @@ class Guard:
 
     def alike(self, amplitudes: Floats, noise_mw: float) -> bool:
         """Whether these could all be readings of one steady tone."""
-        share = (3 * self.bench.effort.steady_db + 8 * self.scatter_db) * NEPER_PER_DB
-        return bool(np.ptp(amplitudes) <= share * amplitudes.max() + 8 * np.sqrt(noise_mw))
+        # A weak line is given three times the room of a witness, since it lies lower on the scale.
+        share = (3 * self.bench.effort.steady_db + _RANGE_SIGMAS * self.scatter_db) * NEPER_PER_DB
+        allowed = share * amplitudes.max() + _RANGE_SIGMAS * np.sqrt(noise_mw)
+        return bool(np.ptp(amplitudes) <= allowed)
 
-    def is_noisy(self, tone: Tone, amplitudes: Floats) -> bool:
-        """Whether the noise just here explains them. A floor can step between its readings."""
-        bench = self.bench
-        if not bench.effort.spare_readings:
-            return False
-        at_hz = bench.beside_hz([tone.number], tone.rbw_hz)
-        tuning = tone.attenuation_db - bench.setup.attenuation_db, tone.rbw_hz
-        levels_dbm = [bench.read_at("search", [0], at_hz, *tuning) for _ in range(_FLOOR_READINGS)]
-        # A fault may raise the floor too, so it is judged by a low reading.
-        return self.alike(amplitudes, float(from_db(np.quantile(levels_dbm, 1 / 3)) ** 2))
+    def confirm(
+        self, what: str, amplitudes: Floats, noise_mw: float, beside: Beside | None = None
+    ) -> None:
+        """Raise Spoiled unless these readings of one line agree.
+
+        The floor can step between the places where it was read. So before it blames the bench,
+        this reads the noise `beside` the line, if it is told where.
+        """
+        if self.alike(amplitudes, noise_mw):
+            return
+        if beside and self.bench.effort.spare_readings:
+            at_hz = np.full(_FLOOR_READINGS, beside.frequency_hz)
+            if self.alike(amplitudes, self.bench.read_noise_mw(at_hz, *beside[1:])):
+                return
+        raise Spoiled(
+            f"{what} read from {to_db(amplitudes.min()):.1f} to {to_db(amplitudes.max()):.1f} dBm"
+        )
+
+    def beside(self, tone: Tone) -> Beside:
+        """Where the noise of a harmonic of the present tone is read."""
+        (at_hz,) = self.bench.beside_hz([tone.number], tone.rbw_hz)
+        return Beside(at_hz, tone.attenuation_db - self.bench.setup.attenuation_db, tone.rbw_hz)
 
     def _check_passes(self, load: Load, noise: Noise) -> None:
         weak = _WEAK * max(read.max() for read in load.tones(("witness",)).values())
         for tone, amplitudes in load.tones().items():
-            if len(amplitudes) < 2 or self.alike(amplitudes, noise(tone)):
-                continue
-            if amplitudes.max() > weak or not self.is_noisy(tone, amplitudes):
-                raise Spoiled(
-                    f"harmonic {tone.number} of the {load.kind} pattern read from "
-                    f"{to_db(amplitudes.min()):.1f} to {to_db(amplitudes.max()):.1f} dBm"
-                )
+            if len(amplitudes) > 1:
+                what = f"harmonic {tone.number} of the {load.kind} pattern"
+                beside = self.beside(tone) if amplitudes.max() <= weak else None
+                self.confirm(what, amplitudes, noise(tone), beside)
 
     def _silence_lookalike(self, pattern: Pattern) -> None:
         """Patterns of one family share a witness, so the tone must go before the next is played."""

@@ -14,25 +14,27 @@ from daclab.model.arrays import from_db
 from daclab.model.pattern import check_cycles
 from daclab.model.readings import Setup
 from daclab.procedure.aliases import CLEAR_RBWS, alias_collides, clearance
+from daclab.procedure.attenuator import attenuation_for
+from daclab.procedure.bandwidths import check_offered
 from daclab.procedure.declared_path import declared_gain
 from daclab.procedure.instruments import Instruments, offers
 from daclab.procedure.refusals import (
     check_level,
+    check_limited_harmonics,
     check_source,
     lengthen,
     move_tone,
     too_high,
 )
+from daclab.procedure.stated_errors import stated_errors
 from daclab.units import format_hz
 from daclab_drivers import Analyzer, AnalyzerLimits, Source, SourceLimits
 
 # Low enough to be static on most DACs, and just inside most analyzers' range.
 _PREFERRED_HZ = 10e3
 _PREFERRED_RBW_HZ = 10.0
-# The most that the analyzer's mixer should see.
-MIXER_DBM = -10.0
 # The level to allow for until it has been read, where the source does not know its own.
-ASSUMED_LEVEL_DBM = 10.0
+_ASSUMED_LEVEL_DBM = 10.0
 # The share of the sample rate that harmonics may fill; interpolators are flat this far.
 _USABLE_BAND = 0.4
 _INTERPOLATION_HEADROOM_DB = 0.1
@@ -70,16 +72,18 @@ def plan_source(config: Config, instruments: Instruments) -> Setup:
         bit_exact=source.bit_exact,
         unary_bits=config.dut.unary_bits,
         source_dbm=_top_level_dbm(instruments.source),
+        errors=stated_errors(config, instruments),
+        static_to_hz=config.dut.static_to_hz or 0.0,
     )
     if (digitizer := instruments.digitizer) is None:
         return setup
-    rate_hz = digitizer.sample_rate_hz
+    rate_hz, stated_dbc = digitizer.sample_rate_hz, config.analyzer.accuracy.distortion_dbc
     return replace(
         setup,
         # A digitizer's input is seldom 50 ohms, so the source's own figure does not hold there.
         source_dbm=None,
-        receiver_dbc=digitizer.distortion_dbc,
-        receiver_assumed=digitizer.stated.distortion_dbc is None,
+        receiver_dbc=stated_dbc or digitizer.distortion_dbc,
+        receiver_assumed=not (stated_dbc or digitizer.stated.distortion_dbc),
         digitized=True,
         digitizer_hz=rate_hz,
         digitizer_max_hz=rate_hz and digitizer.limits.max_hz,
@@ -92,36 +96,35 @@ def usable_band(setup: Setup, analyzer: AnalyzerLimits) -> Band:
     return Band(analyzer.min_hz, min(_USABLE_BAND * setup.sample_rate_hz, analyzer.max_hz))
 
 
+def plan_level(config: Config, instruments: Instruments, setup: Setup) -> Setup:
+    """The attenuation to start with, for a setup that has its `harmonics`."""
+    analyzer = instruments.analyzer
+    assert analyzer is not None
+    check_limited_harmonics(config, setup)
+    check_level(config, setup, analyzer.limits)
+    check_offered(analyzer.limits, config.analyzer.rbw_hz)
+    attenuation_db = config.analyzer.attenuation_db
+    if attenuation_db is None:
+        level_dbm = _ASSUMED_LEVEL_DBM if setup.source_dbm is None else setup.source_dbm
+        attenuation_db = attenuation_for(level_dbm, analyzer.limits)
+    attenuates = len(setup.ranges_v) > 1 if setup.digitized else offers(analyzer, "set_attenuation")
+    return replace(setup, attenuation_db=attenuation_db, attenuates=attenuates)
+
+
 def plan_tone(config: Config, instruments: Instruments, setup: Setup, lower_by: float = 1) -> Setup:
     """Frequency and analyzer settings, for a setup that has its `k` and `harmonics`.
 
     `lower_by` divides the frequency that would be preferred.
     """
     assert instruments.analyzer is not None
-    analyzer = instruments.analyzer.limits
-    if (limited := max(config.limits.harmonics_dbc, default=0)) > setup.harmonics:
-        remedy = "raise measure.harmonics" if config.measure.harmonics else "ask for more harmonics"
-        raise InputError(
-            f"limits.harmonics_dbc: H{limited} is not read, since the run stops at "
-            f"H{setup.harmonics}; {remedy}"
-        )
-    check_level(config, setup, analyzer)
-    band, attenuation_db = usable_band(setup, analyzer), config.analyzer.attenuation_db
-    if attenuation_db is None:
-        level_dbm = ASSUMED_LEVEL_DBM if setup.source_dbm is None else setup.source_dbm
-        attenuation_db = attenuation_for(level_dbm, analyzer)
-    rbw_hz, attenuates = _PREFERRED_RBW_HZ, offers(instruments.analyzer, "set_attenuation")
+    analyzer, setup = instruments.analyzer.limits, plan_level(config, instruments, setup)
+    band, rbw_hz = usable_band(setup, analyzer), _PREFERRED_RBW_HZ
     if setup.digitized:
         setup = _long_enough(config, instruments.source.limits, setup, band)
-        rbw_hz, attenuates = max(rbw_hz, analyzer.rbws_hz[0]), len(setup.ranges_v) > 1
+        rbw_hz = max(rbw_hz, analyzer.rbws_hz[0])
     rbw_hz = config.analyzer.rbw_hz or rbw_hz
-    setup = replace(
-        setup,
-        cycles=_pinned_cycles(config, setup) or _cycles(config, setup, band, lower_by, rbw_hz),
-        attenuation_db=attenuation_db,
-        flat_above_hz=analyzer.flat_above_hz,
-        attenuates=attenuates,
-    )
+    cycles = pinned_cycles(config, setup) or _cycles(config, setup, band, lower_by, rbw_hz)
+    setup = replace(setup, cycles=cycles, flat_above_hz=analyzer.flat_above_hz)
     return _completed(config, instruments.analyzer, setup)
 
 
@@ -163,7 +166,7 @@ def _completed(config: Config, analyzer: Analyzer, setup: Setup) -> Setup:
     return setup
 
 
-def _pinned_cycles(config: Config, setup: Setup) -> int | None:
+def pinned_cycles(config: Config, setup: Setup) -> int | None:
     pattern = config.pattern
     if pattern.frequency_hz is None:
         return pattern.cycles
@@ -272,9 +275,6 @@ def _rbw_hz(config: Config, setup: Setup, analyzer: Analyzer) -> float:
     limits = analyzer.limits
     widest_hz, wanted_hz = setup.fundamental_hz / CLEAR_RBWS, config.analyzer.rbw_hz
     offered = limits.rbws_hz or (0.1, 0.3, 1.0, 3.0, _PREFERRED_RBW_HZ)
-    if wanted_hz and limits.rbws_hz and not np.isclose(offered, wanted_hz).any():
-        nearest = offered[np.abs(np.log(np.array(offered) / wanted_hz)).argmin()]
-        raise InputError(f"analyzer.rbw_hz: the analyzer has no {wanted_hz:g} Hz; use {nearest:g}")
     if wanted_hz is None:
         # Noise is best read between the pattern's lines, unless that makes readings very slow.
         resolving_hz = setup.line_spacing_hz / CLEAR_RBWS
@@ -307,14 +307,3 @@ def quickest_rbw_hz(analyzer: Analyzer, setup: Setup, free_rbw_hz: float = 0.0) 
             (rbw_hz + free_rbw_hz) * analyzer.measure_time_s(tone_hz, rbw_hz, dwell_s)
         ),
     )
-
-
-def attenuation_for(
-    level_dbm: float, limits: AnalyzerLimits, mixer_dbm: float = MIXER_DBM
-) -> float:
-    """The least multiple of 10 dB that keeps this level from overloading, within half a decibel."""
-    if limits.ranges_dbm:
-        too_small = sum(range_dbm < level_dbm for range_dbm in limits.ranges_dbm)
-        return min(10.0 * too_small, limits.max_attenuation_db)
-    over_db = max(level_dbm - mixer_dbm - 0.5, level_dbm - limits.max_mixer_dbm)
-    return min(10.0 * max(math.ceil(over_db / 10), 0), limits.max_attenuation_db)

@@ -39,6 +39,15 @@ def check_source(config: Config, limits: SourceLimits) -> None:
         )
 
 
+def check_limited_harmonics(config: Config, setup: Setup) -> None:
+    if (limited := max(config.limits.harmonics_dbc, default=0)) > setup.harmonics:
+        remedy = "raise measure.harmonics" if config.measure.harmonics else "ask for more harmonics"
+        raise InputError(
+            f"limits.harmonics_dbc: H{limited} is not read, since the run stops at "
+            f"H{setup.harmonics}; {remedy}"
+        )
+
+
 def check_level(config: Config, setup: Setup, limits: AnalyzerLimits) -> None:
     level_dbm, pinned_db = setup.source_dbm, config.analyzer.attenuation_db
     if level_dbm is not None and level_dbm > limits.max_input_dbm:

@@ -185,8 +185,7 @@ def check_by_analyzer(bench: Bench, least_db: float) -> float:
     middle = 2 ** (setup.bits - 1)
     read(middle, middle + 1)
     beside_hz = setup.fundamental_hz * np.array([1.13, 1.21, 1.31, 1.43, 1.57])
-    levels_dbm = bench.read_at("search", [1] * 5, beside_hz, least_db - bench.setup.attenuation_db)
-    noise = float(np.sqrt(np.mean(from_db(levels_dbm) ** 2)))
+    noise = bench.read_noise_mw(beside_hz, least_db - bench.setup.attenuation_db) ** 0.5
     sizes.clear()
     check_data_path(bench, read, 1.5 * noise)
     low, high = alternating_codes(setup)

@@ -1,26 +1,13 @@
 """Patterns over a few codes: short, quick to load, and read with little attenuation."""
 
-import math
 from itertools import cycle
 
 from daclab.model.pattern import Frame, short_frame
 from daclab.procedure.bench import Bench
 
 _LEAST_SIZE = 256
-# Even the full-scale pattern of a source that misbehaves must not harm the mixer.
-_SAFE_MIXER_DBM = 10.0
 # Patterns up to this share of full scale are small.
 SMALL_SHARE = 1 / 32
-
-
-def least_attenuation_db(bench: Bench, pinned_db: float | None, level_dbm: float) -> float:
-    """The attenuation for small patterns, given the level of a full-scale sine."""
-    if not (bench.setup.attenuates and bench.effort.spare_readings):
-        return bench.setup.attenuation_db
-    if pinned_db is not None:
-        return pinned_db
-    safe_db = 10.0 * max(math.ceil((level_dbm - _SAFE_MIXER_DBM) / 10), 0)
-    return min(safe_db, bench.setup.attenuation_db)
 
 
 class Frames:

@@ -11,7 +11,7 @@ from daclab.atomic import append_text, naming
 from daclab.config.drivers import exit_is_a_fault
 from daclab.config.model import Config
 from daclab.methods.lookup import check_steps, plan_setup
-from daclab.procedure.bench import Bench
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import driver_faults
 from daclab.running.session import Given, Session, build_instruments, open_session
 from daclab.version import VERSION
@@ -41,8 +41,8 @@ def _outcomes(config: Config, session: Session) -> Iterator[Outcome]:
     drivers = session.instruments.by_role()
     for role, driver in drivers.items():
         yield Outcome(f"identify the {role}", True, driver.identity())
-    bench = Bench(session.setup, session.instruments)
-    for step in check_steps(bench, config):
+    bench = GuardedBench(config, session.setup, session.instruments)
+    for step in check_steps(bench):
         yield (outcome := _attempt(*step))
         # Each step stands on those before, so later ones would only repeat this failure.
         if not outcome.ok:

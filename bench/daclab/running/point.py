@@ -13,7 +13,9 @@ from daclab.config.model import Config
 from daclab.findings.manifest import Manifest
 from daclab.methods.lookup import estimate, forecast, measure, plan_setup
 from daclab.model.estimate import Estimate
-from daclab.procedure.bench import Bench, Progress
+from daclab.model.readings import Load, Setup
+from daclab.procedure.bench import Progress
+from daclab.procedure.guarded import GuardedBench
 from daclab.result import Result
 from daclab.running.session import Given, Session, build_instruments, open_session
 from daclab.store.folder import MANIFEST, RESULT, claim, new_manifest, require_same, write_json
@@ -52,29 +54,29 @@ def _perform(
     session: Session,
     record: Callable[[dict[str, Any]], None],
     progress: OnProgress | None,
-) -> tuple[Bench, float]:
-    """Run the method's procedure. Returns the readings and the seconds that they took."""
+) -> tuple[Setup, list[Load], float]:
+    """Run the method's procedure. Returns its setup, its readings and their time in seconds."""
     plan = forecast(config, session.instruments)
 
     def on_load(kind: str) -> None:
         if progress is not None:
-            done, left_s = (
-                len(bench.loads),
-                (plan.max_time_s or plan.bench_time_s) - bench.elapsed_s,
-            )
+            end_s = max(plan.max_time_s or 0, plan.bench_time_s * bench.clock.slowness)
+            left_s, done = max(end_s - bench.clock.elapsed_s, 0), len(bench.loads)
             total = max(plan.loads, done + 1)
-            progress(Progress(f"{kind} pattern", done, total, max(left_s, 0), bench.band_lsb))
+            progress(Progress(f"{kind} pattern", done, total, left_s, bench.band_lsb))
 
     started = time.monotonic()
     record({"event": "start"})
-    bench = Bench(session.setup, session.instruments, record, on_load, session.insert_notch)
+    hooks = record, on_load, session.insert_notch
+    bench = GuardedBench(config, session.setup, session.instruments, *hooks)
     bench.prepare()
-    measure(bench, config)
-    return bench, session.simulator.clock_s if session.simulator else time.monotonic() - started
+    setup = measure(bench)
+    taken_s = session.simulator.clock_s if session.simulator else time.monotonic() - started
+    return setup, bench.loads + bench.spoiled, taken_s
 
 
-def _sound_estimate(bench: Bench) -> Estimate:
-    found = estimate(bench.setup, bench.loads + bench.spoiled)
+def _sound_estimate(setup: Setup, loads: list[Load]) -> Estimate:
+    found = estimate(setup, loads)
     for warning in found.warnings:
         if warning.code == "bench-fault":
             raise InstrumentError(warning.message)
@@ -137,11 +139,11 @@ def measure_point(
                 remove(folder / RESULT)
                 write_json(folder / MANIFEST, manifest)
             record = stack.enter_context(appending(folder / JOURNAL)) if folder else lambda _: None
-            bench, bench_time_s = _perform(config, session, record, progress)
+            setup, loads, bench_time_s = _perform(config, session, record, progress)
             # Readings that give no sound result leave the run unfinished, to be tried again.
-            found = _sound_estimate(bench)
+            found = _sound_estimate(setup, loads)
             closing = Manifest(
-                instruments=session.describe(), bench_time_s=bench_time_s, setup=asdict(bench.setup)
+                instruments=session.describe(), bench_time_s=bench_time_s, setup=asdict(setup)
             )
             manifest |= closing
             if folder:

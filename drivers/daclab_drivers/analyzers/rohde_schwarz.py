@@ -22,6 +22,7 @@ class RohdeSchwarzFS(FftAnalyzer):
     limits = AnalyzerLimits(
         min_hz=10.0,
         flat_above_hz=10e6,
+        scale_db=0.2,
         rbws_hz=bandwidths_hz((1, 2, 3, 5), 1, 100e3),
         max_attenuation_db=70.0,
         max_input_dbm=30.0,

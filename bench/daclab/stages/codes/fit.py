@@ -13,7 +13,7 @@ from daclab.model.arrays import Floats, Ints, chunks
 from daclab.model.pattern import Sine
 from daclab.stages.codes.elements import Family, fixed_families, toggled_families
 from daclab.stages.codes.toggles import Span
-from daclab.stages.harmonics.calibration import SCALE_ERROR, Calibration
+from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.probing.estimator import SignedHarmonics
 
 _NODES = 8192
@@ -89,7 +89,8 @@ class Fit:
         # One error of scale is shared by all steps, and another by all reference spans.
         gain_sigma, is_step = model.calibration.gain_sigma, np.arange(len(spans)) % 2 == 0
         # A step lies far further down the analyzer's scale than the sine's harmonics do.
-        scale_sigma = np.hypot(model.calibration.scale_sigma, 2 * SCALE_ERROR)
+        errors = model.calibration.setup.errors
+        scale_sigma = np.hypot(model.calibration.scale_sigma, 2 * errors.scale_sigma)
         self._scale_sigmas = step_sigma, span_sigma = np.hypot(
             scale_sigma, [gain_sigma[2], gain_sigma[3] / 2]
         )

@@ -4,14 +4,16 @@ import numpy as np
 
 from daclab.model.arrays import Floats, Ints
 from daclab.model.readings import Setup
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
+from daclab.procedure.guarded import GuardedBench
 from daclab.stages.codes.elements import TOP_BITS, region_of, step_orders
 from daclab.stages.codes.fit import StepModel
 from daclab.stages.codes.scanning import WINDOW, fewest_windows, further_windows, scan_windows
-from daclab.stages.codes.stepper import Stepper
+from daclab.stages.codes.stepper import Stepper, quiet_setup
 from daclab.stages.codes.toggler import Toggler
-from daclab.stages.harmonics.rig import Rig
+from daclab.stages.harmonics.comb import close_station
 from daclab.stages.probing.procedure import Probed
 
 MAX_BITS = 20
@@ -95,15 +97,15 @@ def _least_sure(
 
 
 def _toggle_until_sure(
-    toggler: Toggler, random: np.random.Generator, until_s: float, sure_lsb: float
+    toggler: Toggler, random: np.random.Generator, deadline: Deadline, sure_lsb: float
 ) -> None:
     bench = toggler.stepper.bench
-    toggle_s = _TOGGLE.time_s(bench.instruments, bench.setup)
+    toggle_s = bench.time_s(_TOGGLE)
     for rounds_left in range(_ROUNDS, 0, -1):
         toggler.refit()
         steps = _candidates(toggler, random)
         noise_variance = float(np.median([span.variance for span in toggler.spans[::2]]))
-        count = int(max(until_s - bench.elapsed_s, 0) / toggle_s / rounds_left)
+        count = int(deadline.left_s / toggle_s / rounds_left)
         covariance = toggler.fit.predict(steps, steps + 1)[1]
         # A step that is known as well as a toggle would show it gains little from one.
         picks = _least_sure(
@@ -111,7 +113,7 @@ def _toggle_until_sure(
         )
         if not picks:
             break
-        toggler.toggle(np.sort(steps[picks]), until_s)
+        toggler.toggle(np.sort(steps[picks]), deadline)
     toggler.refit()
 
 
@@ -125,43 +127,42 @@ def _held_out_steps(toggler: Toggler, random: np.random.Generator) -> Ints:
     return random.choice(steps, _HELD_OUT, False, chances / chances.sum())
 
 
-def _toggle_and_scan(toggler: Toggler, until_s: float, sure_lsb: float) -> None:
+def _toggle_and_scan(toggler: Toggler, deadline: Deadline, sure_lsb: float) -> None:
     stepper, random = toggler.stepper, np.random.default_rng(0)
-    bench, config = stepper.bench, stepper.rig.config
-    window_s = WINDOW.time_s(bench.instruments, bench.setup)
+    bench, config = stepper.bench, stepper.bench.config
+    window_s = bench.time_s(WINDOW)
     fewest = fewest_windows(bench.setup, bench.effort)
-    test_from_s = until_s - (_TOGGLE * _HELD_OUT).time_s(bench.instruments, bench.setup)
-    scan_from_s = test_from_s - fewest * window_s
+    before_test = deadline.reserving(bench.time_s(_TOGGLE * _HELD_OUT))
+    before_scan = before_test.reserving(fewest * window_s)
 
     def further() -> int:
-        spare_s = _SCAN_SHARE * (scan_from_s - bench.elapsed_s)
+        spare_s = _SCAN_SHARE * before_scan.left_s
         return further_windows(bench, config.limits.defect_lsb, stepper.small_noise_lsb, spare_s)
 
     first = _first_steps(toggler, bench.setup.unary_bits, random)
     # The low bits come first, since every later reference is made of them.
-    toggler.toggle(first[:_LOW_BIT_TOGGLES], until_s)
+    toggler.toggle(first[:_LOW_BIT_TOGGLES], deadline)
     toggler.refit()
-    toggler.toggle(first[_LOW_BIT_TOGGLES:], scan_from_s)
-    spare_s = scan_from_s - further() * window_s - bench.elapsed_s
+    toggler.toggle(first[_LOW_BIT_TOGGLES:], before_scan)
+    spare = before_scan.reserving(further() * window_s)
     sure_lsb = max(sure_lsb, (config.measure.band_lsb or 0) / 20)
-    _toggle_until_sure(toggler, random, bench.elapsed_s + 0.7 * spare_s, sure_lsb)
+    _toggle_until_sure(toggler, random, spare.share(0.7), sure_lsb)
     if fewest:
-        scan_windows(toggler, fewest + further(), test_from_s)
-    toggler.toggle(_held_out_steps(toggler, random), until_s, held_out=True)
+        scan_windows(toggler, fewest + further(), before_test)
+    toggler.toggle(_held_out_steps(toggler, random), deadline, held_out=True)
 
 
-def measure_steps(rig: Rig, probed: Probed, until_s: float, sure_lsb: float = SURE_LSB) -> None:
-    """The bench is left as it was tuned."""
-    bench, main = rig.bench, rig.bench.setup
-    stepper = Stepper(rig, probed)
-    setup = bench.setup
-    toggler = Toggler(stepper, StepModel(setup.sine, probed.harmonics, stepper.calibration))
-    until_s -= (_ANCHOR * 4).time_s(bench.instruments, setup)
-    if 2**setup.bits - 1 <= _FEW_STEPS:
-        # Going upwards, each step finds its reference among those just measured.
-        toggler.toggle(toggler.untoggled(np.arange(2**setup.bits - 1)), until_s)
-    else:
-        _toggle_and_scan(toggler, until_s, sure_lsb)
-    stepper.anchor()
-    rig.close()
-    bench.setup = main
+def measure_steps(
+    bench: GuardedBench, probed: Probed, deadline: Deadline, sure_lsb: float = SURE_LSB
+) -> None:
+    with bench.tuned(quiet_setup(bench, probed.candidates)):
+        stepper, setup = Stepper(bench), bench.setup
+        toggler = Toggler(stepper, StepModel(setup.sine, probed.harmonics, stepper.calibration))
+        deadline = deadline.reserving(bench.time_s(_ANCHOR * 4))
+        if 2**setup.bits - 1 <= _FEW_STEPS:
+            # Going upwards, each step finds its reference among those just measured.
+            toggler.toggle(toggler.untoggled(np.arange(2**setup.bits - 1)), deadline)
+        else:
+            _toggle_and_scan(toggler, deadline, sure_lsb)
+        stepper.anchor()
+        close_station(bench)

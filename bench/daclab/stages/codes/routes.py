@@ -1,12 +1,13 @@
 """Single codes by staircases where a digitizer allows, and otherwise by toggles."""
 
 from daclab.model.readings import Setup
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
+from daclab.procedure.guarded import GuardedBench
 from daclab.stages.codes import procedure as toggles
 from daclab.stages.codes.staircases import procedure as staircases
 from daclab.stages.codes.staircases.layout import layout_for
-from daclab.stages.harmonics.rig import Rig
 from daclab.stages.probing.procedure import Probed
 
 
@@ -21,10 +22,13 @@ def steps_work(setup: Setup, effort: Effort) -> Work:
     return toggles.steps_work(setup, effort)
 
 
-def measure_steps(rig: Rig, probed: Probed, until_s: float, sure_lsb: float = 0.0) -> None:
-    """`sure_lsb` is a doubt about single steps that is not worth more time."""
-    if not (
-        layout_for(rig.bench.setup)
-        and staircases.measure_staircases(rig, until_s, max(sure_lsb, staircases.SURE_LSB))
-    ):
-        toggles.measure_steps(rig, probed, until_s, max(sure_lsb, toggles.SURE_LSB))
+def measure_steps(
+    bench: GuardedBench, probed: Probed, deadline: Deadline, sure_lsb: float = 0.0
+) -> None:
+    """An uncertainty of `sure_lsb` in a single step is not worth more time."""
+    with bench.tuned(probed.main):
+        if not (
+            layout_for(bench.setup)
+            and staircases.measure_staircases(bench, deadline, max(sure_lsb, staircases.SURE_LSB))
+        ):
+            toggles.measure_steps(bench, probed, deadline, max(sure_lsb, toggles.SURE_LSB))

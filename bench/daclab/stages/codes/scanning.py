@@ -8,6 +8,7 @@ import numpy as np
 from daclab.model.pattern import window_cycle
 from daclab.model.readings import Load, Setup
 from daclab.procedure.bench import Bench
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
 from daclab.procedure.small_patterns import SMALL_SHARE, Frames
@@ -33,7 +34,7 @@ def further_windows(bench: Bench, limit_lsb: float | None, noise_lsb: float, spa
     fewest, codes = fewest_windows(bench.setup, bench.effort), 2**bench.setup.bits
     if not (fewest and limit_lsb):
         return 0
-    affordable = int(max(spare_s, 0) / WINDOW.time_s(bench.instruments, bench.setup))
+    affordable = int(max(spare_s, 0) / bench.time_s(WINDOW))
     counts = np.arange(fewest, max(min(codes // _FEWEST_STEPS, fewest + affordable), fewest) + 1)
     steps = codes / counts
     sigmas_lsb = np.sqrt(noise_lsb**2 / 2 + 4 * _FITTED_LSB**2 / steps)
@@ -42,7 +43,7 @@ def further_windows(bench: Bench, limit_lsb: float | None, noise_lsb: float, spa
     return int(is_coarse[:-1].sum())
 
 
-def scan_windows(toggler: Toggler, count: int, until_s: float) -> None:
+def scan_windows(toggler: Toggler, count: int, deadline: Deadline) -> None:
     """Read every window, then close in on those that read wrongly, for as long as time allows."""
     stepper, bench, levels_lsb = toggler.stepper, toggler.stepper.bench, toggler.fit.levels_lsb
     setup = bench.setup
@@ -65,8 +66,8 @@ def scan_windows(toggler: Toggler, count: int, until_s: float) -> None:
 
     read(setup.lowest_code, 2**setup.bits - 1, count)
     scan, closed_in = Scan(misses), set()
-    until_s -= (WINDOW * _PARTS).time_s(bench.instruments, setup)
-    while bench.elapsed_s < until_s:
+    deadline = deadline.reserving(bench.time_s(WINDOW * _PARTS))
+    while not deadline.has_passed:
         heights_lsb = {m.window: scan.height_lsb(m) for m in misses if m.window not in closed_in}
         wrong = {window: height_lsb for window, height_lsb in heights_lsb.items() if height_lsb}
         if not wrong:
@@ -76,4 +77,6 @@ def scan_windows(toggler: Toggler, count: int, until_s: float) -> None:
         if window.steps > _TOGGLED_STEPS:
             read(window.low_code, window.high_code, _PARTS)
         else:
-            toggler.toggle(toggler.untoggled(np.arange(window.low_code, window.high_code)), until_s)
+            toggler.toggle(
+                toggler.untoggled(np.arange(window.low_code, window.high_code)), deadline
+            )

@@ -8,6 +8,7 @@ import numpy as np
 from daclab.model.arrays import Ints
 from daclab.model.pattern import toggle_cycle
 from daclab.model.readings import Load
+from daclab.procedure.clock import Deadline
 from daclab.procedure.small_patterns import Frames
 from daclab.stages.codes.estimator import fit_spans
 from daclab.stages.codes.fit import Fit, StepModel
@@ -84,9 +85,9 @@ class Toggler:
         noise_share = 5 * np.sqrt(reference.variance) / max(abs(rise), 1e-9)
         return discord > 5 or share > 0.02 + 4 * usual + noise_share
 
-    def toggle(self, steps: Ints, until_s: float, held_out: bool = False) -> None:
+    def toggle(self, steps: Ints, deadline: Deadline, held_out: bool = False) -> None:
         for step in steps.tolist():
-            if self.stepper.bench.elapsed_s >= until_s:
+            if deadline.has_passed:
                 return
             (codes, direction), frame = self._reference(step), next(self._frames)
             about = Toggle(

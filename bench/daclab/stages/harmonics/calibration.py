@@ -11,17 +11,14 @@ from daclab.model.readings import Load, Setup, Tone, of_kind
 
 #: The patterns that are a full-scale sine, with or without probes.
 SINES = ("sine", "probe", "quadrature", "reversed")
-#: How far an analyzer's scale is taken to be off between a tone and its harmonics, as a sigma.
-#: Repeats do not average it. Only probes measure it.
-SCALE_ERROR = 0.05 * NEPER_PER_DB
 #: The dynamic part may not be in strict proportion to frequency. This share of what was removed,
 #: and a third as much of the quadrature part, stay in the band.
 DYNAMIC_LEFT = 0.05
 # Level scatter assumed until repeated readings say otherwise, and the least that is believed.
 _ASSUMED_SCATTER_DB, _LEAST_SCATTER_DB = 0.1, 0.005
 _MOST_SCATTER_DB = 2.0
-# The error of an attenuator step that the fundamental could not check.
-_STEP_ERROR_DB = 0.1
+# A step has the errors of two settings, which share some pads: a little under root 2 of one.
+_STEP_OF_SETTING = 1.25
 # Noise alone all but never reads this many times its mean power.
 _INTERFERENCE = 25
 
@@ -98,11 +95,12 @@ class Calibration:
         """The relative error of the gain at this attenuation, against that at the setup's."""
         if attenuation_db == self.setup.attenuation_db:
             return 0.0
+        errors = self.setup.errors
         if attenuation_db not in self._fundamentals:
-            return _STEP_ERROR_DB * NEPER_PER_DB
+            return _STEP_OF_SETTING * errors.attenuator_sigma
         step_sigma = self.scatter / np.sqrt(len(self._fundamentals[attenuation_db]))
         # The step also moves tone and harmonics along the analyzer's scale, each its own way.
-        return float(np.linalg.norm([self.scale_sigma, step_sigma, SCALE_ERROR / 3]))
+        return float(np.linalg.norm([self.scale_sigma, step_sigma, errors.scale_sigma / 3]))
 
     def _read_fundamentals(self) -> dict[float, Floats]:
         """By attenuation, as the plain sine would have given them."""

@@ -74,7 +74,8 @@ def correction_proof(
         before, after = np.hypot(first.level, first.noise), second.level
         own = amplitude * float(from_db(harmonic.measured_dbc))
         if harmonic.analyzer_dbc is not None and harmonic.signed_lsb is not None:
-            product = amplitude * from_db(harmonic.analyzer_dbc - (tone.number - 1) * extra_db)
+            product = amplitude * from_db(harmonic.analyzer_dbc)
+            product *= setup.product_share(tone.number, extra_db)
             left = _without_product(own, float(product), before, after)
             before, after = own, max(left, abs(harmonic.quadrature_lsb or 0.0))
         rows.append((tone.number, before, after, second.noise, _dynamic_lsb(harmonic, own)))

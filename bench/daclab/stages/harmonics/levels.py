@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daclab.model.arrays import Floats, from_db, to_db
+from daclab.model.arrays import Floats, to_db
 from daclab.model.estimate import Carrier, Harmonic, Notice, contradiction
 from daclab.model.readings import Load, Station, Tone
 from daclab.stages.harmonics.calibration import Calibration
@@ -50,11 +50,6 @@ def plain_levels(calibration: Calibration, load: Load) -> dict[int, dict[float, 
                 calibration, tone, amplitudes
             )
     return {number: dict(sorted(levels[number].items())) for number in sorted(levels)}
-
-
-def analyzer_share(number: int, extra_db: float) -> float:
-    """What is left of the analyzer's own product, which falls by h - 1 dB for each decibel."""
-    return float(from_db(-(number - 1) * extra_db))
 
 
 def shift_lsb(first: PlainLevel, second: PlainLevel) -> float:

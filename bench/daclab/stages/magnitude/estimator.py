@@ -8,12 +8,11 @@ from daclab.model.arrays import Z95, from_db, to_db
 from daclab.model.estimate import Estimate, Harmonic, Notice, name_harmonics
 from daclab.model.readings import Load, Setup, of_kind, stations
 from daclab.model.tabulated import bounded_harmonic, from_magnitudes
-from daclab.stages.harmonics.calibration import SCALE_ERROR, Calibration
+from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.harmonics.levels import (
     UNCHECKED_ANALYZER,
     UNSTEADY,
     PlainLevel,
-    analyzer_share,
     carrier_of,
     located,
     plain_levels,
@@ -32,7 +31,7 @@ def analyzer_product_lsb(setup: Setup, number: int, levels: dict[float, PlainLev
     plain = levels[0.0]
     return max(
         (
-            shift_lsb(plain, level) / (1 - analyzer_share(number, setup.true_extra_db(db)))
+            shift_lsb(plain, level) / (1 - setup.product_share(number, db))
             for db, level in levels.items()
             if db
         ),
@@ -46,8 +45,7 @@ def _least_wrong(
     """The reading with least noise and product together, and the product left in it."""
     product_lsb = analyzer_product_lsb(setup, number, levels)
     options = [
-        (level, product_lsb * analyzer_share(number, setup.true_extra_db(db)))
-        for db, level in levels.items()
+        (level, product_lsb * setup.product_share(number, db)) for db, level in levels.items()
     ]
     return min(options, key=lambda option: option[0].sigma + option[1])
 
@@ -63,7 +61,7 @@ def estimate_magnitude(setup: Setup, loads: list[Load]) -> Estimate:
     harmonics = [Harmonic(1, 0.0)]
     for number, ((level, sigma, noise), left_lsb) in chosen.items():
         relative = np.linalg.norm(
-            [calibration.scale_sigma, calibration.gain_sigma[number], SCALE_ERROR]
+            [calibration.scale_sigma, calibration.gain_sigma[number], setup.errors.scale_sigma]
         )
         sigma = np.linalg.norm([sigma, level * relative, missed_lsb]) + left_lsb / Z95
         if number <= 3 and not left_lsb:

@@ -12,7 +12,7 @@ from daclab.model.estimate import Harmonic, Notice, contradiction, name_harmonic
 from daclab.model.pattern import Sine
 from daclab.model.readings import Load, Setup, Station, stations
 from daclab.model.tabulated import below_noise_warning, bounded_harmonic
-from daclab.stages.harmonics.calibration import SCALE_ERROR, Calibration
+from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.harmonics.levels import UNCHECKED_ANALYZER, UNSTEADY, located
 from daclab.stages.probing.static import Static, extrapolate
 from daclab.stages.probing.station import StationFit, fit_station
@@ -67,7 +67,8 @@ class SignedHarmonics:
     @property
     def _scale_sigma(self) -> float:
         """Harmonics are fitted one by one, but an error of scale moves them all together."""
-        return float(np.hypot(SCALE_ERROR, _SHARED_ROUGHNESS * self.fits[0].roughness))
+        scale_sigma = self.calibration.setup.errors.scale_sigma
+        return float(np.hypot(scale_sigma, _SHARED_ROUGHNESS * self.fits[0].roughness))
 
     def smooth_curve(self, sine: Sine) -> Curve:
         return signed_curve(sine, self.coefficients_lsb, self.sigmas_lsb, self._scale_sigma)
@@ -103,7 +104,11 @@ def _unchecked_lsb(fit: StationFit) -> Floats:
             2 * (mixer_dbm - _THIRD_INTERCEPT_DBM) - 9.5,
         ]
         allowance[:2] = (setup.sine.amplitude * from_db(products_dbc))[: len(allowance)]
-    return allowance * ~fit.stepped
+    allowance *= ~fit.stepped
+    if (stated_dbc := setup.errors.distortion_dbc.value) and not (setup.digitized or setup.notch):
+        # These harmonics ignore the attenuator, so stepping it says nothing of them.
+        allowance[:2] = np.hypot(allowance[:2], setup.sine.amplitude * from_db(stated_dbc))
+    return allowance
 
 
 def _sure_quadrature(fit: StationFit) -> Floats:

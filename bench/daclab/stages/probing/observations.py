@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from daclab.model.arrays import Complexes, Floats, Ints
 from daclab.model.readings import Load, Tone
 from daclab.stages.harmonics.calibration import Calibration, Reading
-from daclab.stages.harmonics.levels import analyzer_share
 
 
 class _Row(NamedTuple):
@@ -36,6 +35,7 @@ class Observations:
     variance: Floats
     noise: Floats
     played: Complexes
+    # Nominal, as the settings are. `analyzer_share` follows the true decibels.
     extra_db: Floats
     analyzer_share: Floats
     # True where the value is the imaginary part itself, from a quadrature pair.
@@ -70,10 +70,9 @@ def observe(calibration: Calibration, loads: list[Load]) -> Observations:
     for index, load in enumerate(loads):
         for tone, amplitudes in sorted(load.tones().items()):
             reading, played = calibration.in_lsb(*tone, amplitudes), load.played_lsb[tone.number]
-            extra_db = setup.true_extra_db(tone.attenuation_db - setup.attenuation_db)
-            row = _Row(
-                *reading, played, extra_db, analyzer_share(tone.number, extra_db), load=index
-            )
+            extra_db = tone.attenuation_db - setup.attenuation_db
+            share = setup.product_share(tone.number, extra_db)
+            row = _Row(*reading, played, extra_db, share, load=index)
             if load.kind == "quadrature":
                 forward[tone] = reading, played.imag
             elif load.kind != "reversed":

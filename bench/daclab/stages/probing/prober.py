@@ -7,10 +7,24 @@ import numpy as np
 
 from daclab.model.arrays import Floats, Ints
 from daclab.model.readings import Setup
-from daclab.procedure.guard import STEP_DB, Noise
-from daclab.stages.harmonics.calibration import SCALE_ERROR, Calibration
-from daclab.stages.harmonics.levels import analyzer_share, plain_levels, shift_lsb
-from daclab.stages.harmonics.rig import MAIN, Rig, Schedule
+from daclab.procedure.attenuator import STEP_DB
+from daclab.procedure.guard import Noise
+from daclab.procedure.guarded import GuardedBench
+from daclab.stages.harmonics.calibration import Calibration
+from daclab.stages.harmonics.comb import take_comb
+from daclab.stages.harmonics.levels import plain_levels, shift_lsb
+from daclab.stages.harmonics.patterns import (
+    MAIN,
+    Schedule,
+    calibration_of,
+    noise_of,
+    passes_of,
+    pattern_of,
+    plain_sine,
+    read_passes,
+    refuse_overload,
+    take_quiet,
+)
 from daclab.stages.probing.refine import law_error
 
 #: Harmonics up to here get a quadrature pair, and are read at the second frequency.
@@ -27,14 +41,16 @@ def _best_steps(
 
     With r the share of the product that the higher leaves, c = (x2 - r x1) / (1 - r).
     """
+    setup = calibration.setup
 
     def variance(extra_db: float) -> float:
-        left_lsb = product_lsb * analyzer_share(number, extra_db)
-        stray = np.hypot(law_error(np.array(number), np.array(extra_db)), SCALE_ERROR / 2)
+        left_lsb = product_lsb * setup.product_share(number, extra_db)
+        stray = law_error(setup, np.array(number), np.array(extra_db))
+        stray = np.hypot(stray, setup.errors.scale_sigma / 2)
         return float(calibration.noise_lsb(extra_db)[number] ** 2 / 40 + (stray * left_lsb) ** 2)
 
     def total(pair: tuple[float, float]) -> float:
-        share = analyzer_share(number, pair[1] - pair[0])
+        share = setup.product_share(number, pair[1]) / setup.product_share(number, pair[0])
         return (variances[pair[1]] + 2 * share**2 * variances[pair[0]]) / (1 - share) ** 2
 
     variances = {extra_db: variance(extra_db) for extra_db in offered_db}
@@ -42,16 +58,15 @@ def _best_steps(
 
 
 class Prober:
-    def __init__(self, rig: Rig, setup: Setup, random: np.random.Generator) -> None:
-        self.rig, self.setup, self._random = rig, setup, random
+    """Reads the plain sine at one station, and makes the probes that suit what it read."""
+
+    def __init__(self, bench: GuardedBench, setup: Setup, random: np.random.Generator) -> None:
+        self.bench, self.setup, self._random = bench, setup, random
         self.numbers = list(range(2, setup.harmonics + 1))
         #: For each harmonic, the extra attenuations that it is read at.
         self.steps_db: dict[int, tuple[float, ...]] = dict.fromkeys(self.numbers, (0.0,))
         self._sizes_lsb = self._quadrature_lsb = np.zeros(setup.harmonics + 1)
         self._lead = 0.0
-
-    def tune(self) -> None:
-        self.rig.bench.setup = self.setup
 
     def path_numbers(self) -> list[int]:
         """A path is smooth, so past the main harmonics a sample of them will do."""
@@ -60,11 +75,11 @@ class Prober:
 
     def take_sine(self, listen_to: int) -> None:
         """With the comb taken: listen for interference up to this harmonic, and read the sine."""
-        rig, bench = self.rig, self.rig.bench
+        bench = self.bench
         comb_db = bench.setup.attenuation_db
         if bench.effort.spare_loads:
-            rig.take_quiet(lambda: bench.read(self.numbers[: listen_to - 1]))
-        rig.guard.take(rig.pattern("sine", self.setup.sine.cycle()), self._read_sine)
+            take_quiet(bench, lambda: bench.read(self.numbers[: listen_to - 1]))
+        bench.guard.take(plain_sine(bench), self._read_sine)
         self.setup = bench.setup
         self._choose_sizes()
         if (
@@ -73,54 +88,51 @@ class Prober:
             and not self.setup.notch
         ):
             # What overloaded the sine may have bent the comb.
-            rig.take_comb(self.path_numbers())
-
-    def offered_db(self) -> list[float]:
-        return [n * STEP_DB for n in range(5) if not n or self.rig.bench.can_attenuate(n * STEP_DB)]
+            take_comb(bench, self.path_numbers())
 
     def _read_sine(self) -> Noise:
-        rig, bench, effort = self.rig, self.rig.bench, self.rig.bench.effort
+        bench, effort = self.bench, self.bench.effort
         count = effort.floor_readings // (1 if self.setup.harmonics > LOW else 2)
         bench.read_floor(np.rint(np.geomspace(2, self.setup.harmonics, max(count, 6))))
         self.steps_db = dict.fromkeys(self.numbers, (0.0,))
         first = {0.0: dict.fromkeys(self.numbers, 1)}
-        if len(self.offered_db()) > 1:
+        if len(self.bench.attenuator.steps_db()) > 1:
             tried = MAIN if effort.spare_readings else _ANALYZER_ORDERS
             first[STEP_DB] = dict.fromkeys(self.numbers[: tried - 1], 1)
-        rig.read_passes(first)
+        read_passes(bench, first)
         if not effort.spare_readings:
-            rig.guard.witness()
+            bench.guard.witness()
         if STEP_DB in first:
-            rig.guard.witness(STEP_DB)
+            bench.guard.witness(STEP_DB)
             self._choose_steps()
         if effort.spare_readings:
             for extra_db, counts in sorted(
                 self.schedule(self.numbers[: MAIN - 1], 1).items(), reverse=True
             ):
                 if extra_db:
-                    rig.guard.witness(extra_db)
+                    bench.guard.witness(extra_db)
                     bench.read_floor(
                         np.resize(sorted(counts)[:2], effort.floor_readings // 4), extra_db
                     )
-                rig.read_passes(
-                    {extra_db: counts if extra_db > STEP_DB or effort.passes > 1 else {}}
+                read_passes(
+                    bench, {extra_db: counts if extra_db > STEP_DB or effort.passes > 1 else {}}
                 )
-        return rig.noise()
+        return noise_of(bench)
 
     def _choose_steps(self) -> None:
-        calibration, bench = self.rig.calibration(), self.rig.bench
+        calibration, bench = calibration_of(self.bench), self.bench
         levels = plain_levels(calibration, bench.loads[-1])
         shifts_lsb = {
             n: shift_lsb(at[0.0], at[STEP_DB]) for n, at in levels.items() if STEP_DB in at
         }
-        self.rig.refuse_overload()
+        refuse_overload(self.bench)
         always = _STRONG_ORDERS if any(shifts_lsb.values()) else _ANALYZER_ORDERS
         for number, moved_lsb in shifts_lsb.items():
             if moved_lsb or (number <= always and bench.effort.spare_readings):
                 # A product in quadrature with the DAC's harmonic moves it by less than its size.
                 product_lsb = 2 * moved_lsb
                 self.steps_db[number] = _best_steps(
-                    calibration, number, product_lsb, self.offered_db()
+                    calibration, number, product_lsb, self.bench.attenuator.steps_db()
                 )
 
     def schedule(
@@ -128,17 +140,17 @@ class Prober:
     ) -> dict[float, dict[int, int]]:
         """These harmonics at their attenuations, once in each pass unless told otherwise."""
         schedule: dict[float, dict[int, int]] = {}
-        for number, count in self.rig.passes_of(numbers).items():
+        for number, count in passes_of(self.bench, numbers).items():
             for extra_db in self.steps_db[number]:
                 schedule.setdefault(extra_db, {})[number] = repeats or count
         return schedule
 
     def _choose_sizes(self) -> None:
         """Probes stand clear of the noise, and match a harmonic if that is small enough."""
-        calibration, amplitude = self.rig.calibration(), self.setup.sine.amplitude
+        calibration, amplitude = calibration_of(self.bench), self.setup.sine.amplitude
         levels, noise = np.zeros((2, self.setup.harmonics + 1))
-        noise_at = {db: calibration.noise_lsb(db) for db in self.offered_db()}
-        for number, read in plain_levels(calibration, self.rig.bench.loads[-1]).items():
+        noise_at = {db: calibration.noise_lsb(db) for db in self.bench.attenuator.steps_db()}
+        for number, read in plain_levels(calibration, self.bench.loads[-1]).items():
             steps_db = [db for db in self.steps_db[number] if db in read] or [max(read)]
             levels[number] = np.mean([read[db].level for db in steps_db])
             noise[number] = noise_at[max(self.steps_db[number])][number]
@@ -195,17 +207,19 @@ class Probe:
     lead: float = 0.0
 
     def take(self) -> None:
-        rig = self.prober.rig
-        self.prober.tune()
-        pattern = rig.pattern(self.kind, self.cycle, lead=self.lead)
+        with self.prober.bench.tuned(self.prober.setup):
+            self._take_here(self.prober.bench)
+
+    def _take_here(self, bench: GuardedBench) -> None:
+        pattern = pattern_of(bench, self.kind, self.cycle, lead=self.lead)
         # The curve's own slope changes what the probes add to the fundamental.
         probes = np.linalg.norm(
             np.hypot(pattern.described.real_lsb, pattern.described.imag_lsb)[2:]
         )
-        noise = rig.noise()
+        noise = noise_of(bench)
 
         def read() -> Noise:
-            rig.read_passes(self.schedule)
+            read_passes(bench, self.schedule)
             return noise
 
-        rig.guard.take(replace(pattern, slack_db=float(5 * probes / pattern.tone_lsb)), read)
+        bench.guard.take(replace(pattern, slack_db=float(5 * probes / pattern.tone_lsb)), read)

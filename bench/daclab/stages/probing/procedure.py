@@ -7,12 +7,21 @@ import numpy as np
 
 from daclab.config.model import Config
 from daclab.model.readings import Setup
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
+from daclab.procedure.guarded import GuardedBench
+from daclab.procedure.notch import insert_notch
 from daclab.procedure.plan import is_pinned, quickest_rbw_hz
 from daclab.procedure.self_test import self_test_work
-from daclab.stages.harmonics.levels import analyzer_share
-from daclab.stages.harmonics.rig import MAIN, Rig
+from daclab.stages.harmonics.comb import close_station, find_tone, take_comb, take_comb_behind_notch
+from daclab.stages.harmonics.frequencies import setup_at
+from daclab.stages.harmonics.patterns import (
+    MAIN,
+    passes_of,
+    read_fundamental,
+    station_of,
+)
 from daclab.stages.probing.estimator import PURPOSE, SignedHarmonics, combine, median_band_lsb
 from daclab.stages.probing.prober import LOW, Probe, Prober
 from daclab.stages.probing.station import StationFit, fit_station
@@ -35,6 +44,10 @@ class Probed:
     harmonics: SignedHarmonics
     #: Empty if there was no survey.
     candidates: list[Candidate]
+
+    @property
+    def main(self) -> Setup:
+        return self.harmonics.calibration.setup
 
 
 def _station_work(highest: int, pairs: int, effort: Effort) -> Work:
@@ -77,27 +90,27 @@ def _good_lsb(setup: Setup) -> float:
 
 
 def tuned_to(
-    rig: Rig, place: Candidate, harmonics: int, purpose: str, noise_lsb: float
+    bench: GuardedBench, place: Candidate, harmonics: int, purpose: str, noise_lsb: float
 ) -> Setup | None:
     """The setup at a surveyed frequency, with the bandwidth that suits this noise."""
-    setup = rig.at(place.frequency_hz, harmonics, purpose)
+    setup = setup_at(bench, place.frequency_hz, harmonics, purpose)
     if setup is None or not np.isclose(setup.fundamental_hz, place.frequency_hz):
         return None
-    if rig.config.analyzer.rbw_hz:
+    if bench.config.analyzer.rbw_hz:
         return setup
     free_hz = setup.rbw_hz * (_FREE_NOISE_LSB / max(noise_lsb, 1e-9)) ** 2
-    return replace(setup, rbw_hz=quickest_rbw_hz(rig.bench.analyzer, setup, free_hz))
+    return replace(setup, rbw_hz=quickest_rbw_hz(bench.analyzer, setup, free_hz))
 
 
-def _choose_stations(rig: Rig) -> tuple[list[Setup], list[Candidate]]:
+def _choose_stations(bench: GuardedBench) -> tuple[list[Setup], list[Candidate]]:
     """The main one; one that checks its low harmonics; and one for any that it cannot reach."""
-    highest = rig.bench.setup.harmonics
+    highest = bench.setup.harmonics
     # The survey's forecast is for a run of full length, and a run that can stop early is better.
-    wanted_lsb = (rig.config.measure.band_lsb or 0) / 3
-    candidates, choice = survey(rig, wanted_lsb or _good_lsb(rig.bench.setup))
+    wanted_lsb = (bench.config.measure.band_lsb or 0) / 3
+    candidates, choice = survey(bench, wanted_lsb or _good_lsb(bench.setup))
 
     def at(place: Candidate | None, harmonics: int) -> Setup | None:
-        return tuned_to(rig, place, harmonics, PURPOSE, place.low_noise_lsb) if place else None
+        return tuned_to(bench, place, harmonics, PURPOSE, place.low_noise_lsb) if place else None
 
     setups = [
         at(choice.main, highest) or at(choice.main, MAIN),
@@ -111,13 +124,22 @@ def _choose_stations(rig: Rig) -> tuple[list[Setup], list[Candidate]]:
     return list(filter(None, setups)), candidates
 
 
-def _open_alone(rig: Rig, prober: Prober) -> None:
-    """With no survey, the opening comb measures the path."""
-    rig.open(prober.path_numbers())
-    if rig.bench.setup.notch:
-        rig.read_fundamental(prober.offered_db()[1:])
-        rig.insert_notch()
-        rig.take_comb_behind_notch(prober.path_numbers())
+def _open_station(bench: GuardedBench, prober: Prober, listen_to: int) -> None:
+    with bench.tuned(prober.setup, attenuation_db=bench.setup.attenuation_db):
+        take_comb(bench, prober.path_numbers())
+        bench.test_data_path()
+        prober.take_sine(listen_to)
+
+
+def _open_alone(bench: GuardedBench, prober: Prober, listen_to: int) -> None:
+    """With no survey, the comb that finds the tone also measures the path."""
+    with bench.tuned(find_tone(bench, prober.path_numbers())):
+        bench.test_data_path()
+        if bench.setup.notch:
+            read_fundamental(bench, bench.attenuator.steps_db()[1:])
+            insert_notch(bench)
+            take_comb_behind_notch(bench, prober.path_numbers())
+        prober.take_sine(listen_to)
 
 
 def _interleaved(queues: list[list[Probe]]) -> None:
@@ -138,7 +160,8 @@ def _needs(prober: Prober, fit: StationFit, weights: np.ndarray) -> dict[tuple[f
     needs = {}
     for number in prober.numbers:
         steps_db, row = prober.steps_db[number], number - 2
-        share = analyzer_share(number, steps_db[-1] - steps_db[0])
+        first, last = (prober.setup.product_share(number, steps_db[end]) for end in (0, -1))
+        share = last / first
         noise = [fit.calibration.noise_lsb(db)[number] for db in steps_db]
         counts = noise if len(steps_db) == 1 else np.array([share, 1]) * noise / (1 - share)
         shape = 1.0 if number % 2 else 1.4
@@ -151,20 +174,20 @@ def _further_round(
     probers: list[Prober], found: SignedHarmonics, seconds: float
 ) -> list[list[Probe]]:
     """One pair of probes for each station that needs it, if this much time is enough."""
-    bench = probers[0].rig.bench
+    bench = probers[0].bench
     needs = [_needs(*each) for each in zip(probers, found.fits, found.static.weights, strict=True)]
     totals = np.array([sum(each.values()) for each in needs])
     totals *= totals > 0.15 * totals.max()
     queues = []
     for prober, wanted, total in zip(probers, needs, totals, strict=True):
-        prober.tune()
-        reading_s = bench.reading_time_s(np.array([prober.setup.fundamental_hz]))
+        tone_hz = np.array([prober.setup.fundamental_hz])
+        reading_s = bench.reading_time_s(tone_hz, prober.setup.rbw_hz)
         load_s = seconds * total / totals.sum() / 2 - bench.load_time_s(2**prober.setup.k)
         # Three witnesses, and a silence with its reading.
         readings = (load_s - bench.load_time_s(1)) / reading_s - 4
         schedule: dict[float, dict[int, int]] = {}
         for (extra_db, number), need in sorted(wanted.items(), key=lambda item: -item[1]):
-            passes = prober.rig.passes_of([number])[number]
+            passes = passes_of(prober.bench, [number])[number]
             due = round(readings * need / total / passes) if total else 0
             count = passes * min(due, _MOST_REPEATS // passes, int(readings // passes))
             if count > 0:
@@ -175,15 +198,15 @@ def _further_round(
     return queues
 
 
-def _is_enough(rig: Rig, found: SignedHarmonics) -> bool:
-    rig.bench.band_lsb = reported_lsb = found.band_lsb
+def _is_enough(bench: GuardedBench, found: SignedHarmonics) -> bool:
+    bench.band_lsb = reported_lsb = found.band_lsb
     band_lsb = median_band_lsb(found.sigmas_lsb)
     noise_lsb = median_band_lsb(found.noise_sigmas_lsb)
-    if wanted_lsb := rig.config.measure.band_lsb:
+    if wanted_lsb := bench.config.measure.band_lsb:
         return reported_lsb <= wanted_lsb or noise_lsb < reported_lsb / 4
     # Readings at a high attenuation also narrow what the analyzer's product leaves in doubt.
-    good_lsb = max(_good_lsb(rig.bench.setup), band_lsb / (4 if found.fits[0].product.any() else 2))
-    if not rig.bench.effort.spare_loads:
+    good_lsb = max(_good_lsb(bench.setup), band_lsb / (4 if found.fits[0].product.any() else 2))
+    if not bench.effort.spare_loads:
         # A person is asked for more only to settle a sign.
         return median_band_lsb(np.pad(found.fits[0].doubt, (2, 0))) <= good_lsb
     return noise_lsb <= good_lsb
@@ -192,27 +215,21 @@ def _is_enough(rig: Rig, found: SignedHarmonics) -> bool:
 def _fitted(probers: list[Prober]) -> SignedHarmonics:
     fits = []
     for prober in probers:
-        prober.tune()
-        fits.append(fit_station(prober.rig.station()))
+        with prober.bench.tuned(prober.setup):
+            fits.append(fit_station(station_of(prober.bench)))
     return combine(fits)
 
 
-def probe_harmonics(rig: Rig, until_s: float, listen_to: int = MAX_PROBED) -> Probed:
-    """Measure signed harmonics, stop by this bench time, and end at the main station."""
-    bench, random = rig.bench, np.random.default_rng(0)
+def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MAX_PROBED) -> Probed:
+    """Measure signed harmonics, listening for interference at those up to `listen_to`."""
+    random = np.random.default_rng(0)
     if bench.effort.retunes and not bench.setup.notch:
-        setups, candidates = _choose_stations(rig)
+        setups, candidates = _choose_stations(bench)
     else:
         setups, candidates = [bench.setup], []
-    probers = [Prober(rig, setup, random) for setup in setups]
+    probers = [Prober(bench, setup, random) for setup in setups]
     for prober in probers:
-        bench.setup = replace(prober.setup, attenuation_db=bench.setup.attenuation_db)
-        if candidates:
-            rig.take_comb(prober.path_numbers())
-            rig.test_data_path()
-        else:
-            _open_alone(rig, prober)
-        prober.take_sine(listen_to)
+        (_open_station if candidates else _open_alone)(bench, prober, listen_to)
     pairs = _pairs(bench.effort, probers[0].setup.harmonics)
     _interleaved([_first_round(p, pairs if p is probers[0] else 1) for p in probers])
 
@@ -222,14 +239,14 @@ def probe_harmonics(rig: Rig, until_s: float, listen_to: int = MAX_PROBED) -> Pr
         + 3 * bench.reading_time_s(np.array([bench.setup.fundamental_hz]))
     )
     round_s = max(_PAIR_S * len(probers), 8 * closing_s)
-    while not _is_enough(rig, found):
-        left_s = until_s - closing_s - bench.elapsed_s
+    while not _is_enough(bench, found):
+        left_s = deadline.reserving(closing_s).left_s
         seconds = left_s / max(round(left_s / round_s), 1)
         if not (queues := _further_round(probers, found, seconds)):
             break
         _interleaved(queues)
         found = _fitted(probers)
-    for prober in reversed(probers):
-        prober.tune()
-        rig.close()
+    for prober in probers:
+        with bench.tuned(prober.setup):
+            close_station(bench)
     return Probed(found, candidates)

@@ -13,14 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from daclab.model.arrays import NEPER_PER_DB, Floats
-from daclab.stages.harmonics.calibration import SCALE_ERROR, Calibration
+from daclab.model.readings import Setup
+from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.probing.mixture import Mixture, precision_of
 from daclab.stages.probing.observations import Observations, rice_mean
 
-# A setting is taken to be this far from its nominal attenuation, which the law multiplies.
-_ATTENUATOR_ERROR = 0.08 * NEPER_PER_DB
 # Higher orders add about this share to a product at the least attenuation, and fall with the power.
 _HIGHER_ORDERS = 0.02
+# Format 2 allowed this for each range of a digitizer, whatever its tone had shown.
+_FORMAT_2_RANGE_ERROR = 0.1 * NEPER_PER_DB
 _ITERATIONS = 4
 
 
@@ -39,9 +40,18 @@ class Refined:
     log_evidence: float
 
 
-def law_error(numbers: Floats, extra_db: Floats) -> Floats:
-    """How far the analyzer's product may stray from its law, as a share of what is left of it."""
-    return np.hypot((numbers - 1) * _ATTENUATOR_ERROR, _HIGHER_ORDERS * 10 ** (-extra_db / 10))
+def law_error(setup: Setup, numbers: Floats, extra_db: Floats) -> Floats:
+    """How far the analyzer's product may stray from its law, as a share of what is left of it.
+
+    The law multiplies the attenuator's own error by h - 1.
+    """
+    of_attenuator = (numbers - 1) * setup.errors.attenuator_sigma
+    return np.hypot(of_attenuator, _HIGHER_ORDERS * _power_left(setup, extra_db))
+
+
+def _power_left(setup: Setup, extra_db: Floats) -> Floats:
+    """The share of the mixer's power that these nominal attenuations leave."""
+    return 10 ** (-np.vectorize(setup.true_extra_db, otypes=[float])(extra_db) / 10)
 
 
 def _priors(
@@ -54,13 +64,15 @@ def _priors(
     """Sigmas of c, q, Re D, Im D, g and k, then of g, Re e and Im e at each setting."""
     numbers, setup = seen.numbers[:, None].astype(float), calibration.setup
     product = np.hypot(*mixture.best[:, 2:].T)[:, None]
-    gain = np.sqrt(SCALE_ERROR**2 + calibration.gain_sigma[2:] ** 2 + calibration.scale_sigma**2)
+    scale = np.hypot(setup.errors.scale_sigma, calibration.scale_sigma)
+    gain, power_left = np.hypot(scale, calibration.gain_sigma[2:]), _power_left(setup, steps_db)
     # The third order that makes H3 also compresses small signals more than it does the tone.
-    compression = 3 * product[1:2].sum() / setup.sine.amplitude * 10 ** (-steps_db / 10)
-    step = np.hypot(
-        [calibration.step_sigma(setup.attenuation_db + db) for db in steps_db], compression
-    )
-    law = product * 10 ** (-(numbers - 1) * steps_db / 20) * law_error(numbers, steps_db)
+    compression = 3 * product[1:2].sum() / setup.sine.amplitude * power_left
+    step = np.array([calibration.step_sigma(setup.attenuation_db + db) for db in steps_db])
+    if setup.predates_format_3 and setup.ranges_v:
+        step = np.where(steps_db, _FORMAT_2_RANGE_ERROR, 0)
+    step = np.hypot(step, compression)
+    law = product * power_left ** ((numbers - 1) / 2) * law_error(setup, numbers, steps_db)
     columns = [mixture.prior, gain[:, None], roughness + 0 * numbers, step + 0 * numbers, law, law]
     return np.hstack(columns) + 1e-12
 

@@ -11,7 +11,7 @@ from scipy.special import chdtri
 from daclab.model.arrays import Floats
 from daclab.model.pattern import harmonics_of
 from daclab.model.readings import Load, Station, of_kind
-from daclab.stages.harmonics.calibration import SCALE_ERROR, SINES, Calibration
+from daclab.stages.harmonics.calibration import SINES, Calibration
 from daclab.stages.probing.mixture import Mixture, fit_mixture
 from daclab.stages.probing.observations import Observations, observe
 from daclab.stages.probing.refine import Refined, law_error, refine
@@ -103,11 +103,12 @@ class _Problem:
 
     def mixture(self, roughness: _Roughness, known: Floats | None) -> Mixture:
         """The shared errors are not fitted here, so they count as noise."""
-        seen = self.given(roughness, known)
-        variance = seen.variance + (SCALE_ERROR * seen.value) ** 2
+        seen, setup = self.given(roughness, known), self.calibration.setup
+        variance = seen.variance + (setup.errors.scale_sigma * seen.value) ** 2
         if known is not None:
             left = np.hypot(*known[:, 2:].T)[:, None] * seen.analyzer_share
-            variance += (left * law_error(seen.numbers[:, None].astype(float), seen.extra_db)) ** 2
+            numbers = seen.numbers[:, None].astype(float)
+            variance += (left * law_error(setup, numbers, seen.extra_db)) ** 2
         return fit_mixture(replace(seen, variance=variance))
 
     def refined(self, roughness: _Roughness, mixture: Mixture, fits_shared: bool = True) -> Refined:

@@ -7,13 +7,11 @@ from functools import partial
 import numpy as np
 
 from daclab.chain.analog import image_frequencies_hz
-from daclab.config.model import Config
 from daclab.model.arrays import Floats, from_db
 from daclab.model.pattern import harmonics_of, spread
-from daclab.procedure.bench import Bench
-from daclab.procedure.guard import Guard, Noise, Pattern, Spoiled, retaken
-from daclab.procedure.self_test import check_by_analyzer
-from daclab.procedure.tracking import find_fundamental, track
+from daclab.procedure.guard import Noise, Pattern, retaken
+from daclab.procedure.guarded import GuardedBench
+from daclab.procedure.tracking import track
 from daclab.stages.response.estimator import SteppedTone
 from daclab.units import format_hz
 from daclab_drivers.base import Step
@@ -23,7 +21,7 @@ TONES_PER_BLOCK = 8
 _TOP_OF_BAND = 0.4
 
 
-def _stepped_cycles(bench: Bench, points: int) -> list[int]:
+def _stepped_cycles(bench: GuardedBench, points: int) -> list[int]:
     """Equal ratios find the coupling's corner, and equal steps the filter's."""
     setup = bench.setup
     top_hz = min(
@@ -37,9 +35,11 @@ def _stepped_cycles(bench: Bench, points: int) -> list[int]:
     return np.unique(np.rint(steps).astype(int) // 2 * 2 + 1).tolist()
 
 
-class _Stepper:
-    def __init__(self, bench: Bench) -> None:
-        self._bench, self._guard = bench, Guard(bench)
+class _ToneSweep:
+    """Takes the tones in blocks, and remembers what each read until it has been confirmed."""
+
+    def __init__(self, bench: GuardedBench) -> None:
+        self._bench, self._guard = bench, bench.guard
         # Half scale leaves room for an interpolator's overshoot.
         self._cycle = replace(bench.setup.sine, margin=2 ** (bench.setup.bits - 2)).cycle()
         self._amplitude_lsb = float(abs(harmonics_of(self._cycle, 1)[1]))
@@ -63,7 +63,7 @@ class _Stepper:
         bench = self._bench
 
         def find() -> None:
-            self._noise_mw = find_fundamental(bench)
+            self._noise_mw = bench.lock_on()
 
         def read() -> Noise:
             return lambda tone: 3 * self._noise_mw
@@ -116,8 +116,8 @@ class _Stepper:
 
         def read() -> Noise:
             pairs = np.c_[self._images[cycles], self._read_images(pattern.tone_hz)]
-            if not all(self._guard.alike(pair, noise_mw) for pair in pairs):
-                raise Spoiled(f"the images of {format_hz(pattern.tone_hz)} did not read alike")
+            for pair in pairs:
+                self._guard.confirm(f"an image of {format_hz(pattern.tone_hz)}", pair, noise_mw)
             return lambda tone: noise_mw
 
         self._guard.take(pattern, read, partial(self._track, pattern.tone_hz), attempts=1)
@@ -137,24 +137,20 @@ class _Stepper:
         self._proved_cycles = self._clear_cycles
 
 
-def response_steps(bench: Bench, config: Config) -> Iterator[Step]:
-    stepper = _Stepper(bench)
+def response_steps(bench: GuardedBench) -> Iterator[Step]:
+    sweep = _ToneSweep(bench)
     yield "set up the analyzer", bench.prepare
-    yield "find the tone", stepper.anchor
+    yield "find the tone", sweep.anchor
     if bench.effort.spare_loads:
-        yield (
-            "test each bit of the data path",
-            lambda: check_by_analyzer(bench, bench.setup.attenuation_db),
-        )
-    highest = _stepped_cycles(bench, config.measure.points)[-1]
-    yield "read the highest tone and its images", partial(stepper.take, highest)
+        yield "test each bit of the data path", bench.test_data_path
+    highest = _stepped_cycles(bench, bench.config.measure.points)[-1]
+    yield "read the highest tone and its images", partial(sweep.take, highest)
 
 
-def measure_response(bench: Bench, config: Config) -> None:
-    stepper = _Stepper(bench)
-    stepper.anchor()
-    if bench.effort.spare_loads:
-        check_by_analyzer(bench, bench.setup.attenuation_db)
-    every = _stepped_cycles(bench, config.measure.points)
+def measure_response(bench: GuardedBench) -> None:
+    sweep = _ToneSweep(bench)
+    sweep.anchor()
+    bench.test_data_path()
+    every = _stepped_cycles(bench, bench.config.measure.points)
     for first in range(0, len(every), TONES_PER_BLOCK):
-        retaken(bench, partial(stepper.block, every[first : first + TONES_PER_BLOCK]))
+        retaken(bench, partial(sweep.block, every[first : first + TONES_PER_BLOCK]))

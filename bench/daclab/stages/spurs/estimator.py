@@ -18,8 +18,6 @@ from daclab.stages.spurs.separation import Power
 from daclab.stages.spurs.sfdr import Search, judge_search, sfdr_of
 
 _SIGHT = Sight("spectrum", "spurs, noise and intermodulation of one tone")
-# An analyzer's absolute accuracy, which no run can check.
-_LEVEL_DB = 0.5
 _DRAWN_POINTS = 1000
 
 
@@ -67,12 +65,13 @@ def _quantity(power: Power, note: str = "", doubt: str = "") -> Quantity:
     return Quantity(power_db(power.value), power_db(power.low), power_db(power.high), note)
 
 
-def _absolute(found: Quantity) -> Quantity:
+def _absolute(found: Quantity, setup: Setup) -> Quantity:
     """A figure in dBm has the analyzer's own error, which cancels in one against the tone."""
     assert found.high is not None
+    error_db = setup.errors.largest("level_db")
     if found.low is None:
-        return Quantity.at_most(found.high + _LEVEL_DB, found.note)
-    return Quantity(found.value, found.low - _LEVEL_DB, found.high + _LEVEL_DB, found.note)
+        return Quantity.at_most(found.high + error_db, found.note)
+    return Quantity(found.value, found.low - error_db, found.high + error_db, found.note)
 
 
 def _negated(found: Quantity) -> Quantity:
@@ -125,7 +124,9 @@ def _noise_quantities(
             return Quantity.at_least(-power_db(read), doubt)
         return _negated(_quantity(total, note, doubt))
 
-    density = _absolute(_quantity(noise.density_mw_hz, "mean to half the sample rate", doubt))
+    density = _absolute(
+        _quantity(noise.density_mw_hz, "mean to half the sample rate", doubt), setup
+    )
     return {
         "nsd_dbm_hz": replace(density, partial=noise.is_crowded),
         "snr_db": ratio(others, f"without H2 to H{setup.harmonics}"),
@@ -174,7 +175,8 @@ def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
     counted = [line for line in in_band if known.counts(line)]
     sfdr, worst = sfdr_of(setup, counted, search, unread)
 
-    quantities = {"output_dbm": Quantity.around(power_db(carrier_mw), _LEVEL_DB), "sfdr_dbc": sfdr}
+    output = Quantity.around(power_db(carrier_mw), setup.errors.largest("level_db"))
+    quantities = {"output_dbm": output, "sfdr_dbc": sfdr}
     if worst:
         quantities["worst_spur_hz"] = Quantity.around(worst.frequency_hz, 0, worst.origin.kind)
     if harmonics:

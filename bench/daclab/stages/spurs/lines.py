@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from daclab.model.arrays import from_db
+from daclab.model.arrays import NEPER_PER_DB, from_db
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.spurs.coupling import Coupling, Tones
 from daclab.stages.spurs.places import Origin, is_aliased_image, nyquist_hz, origin_of, skirt_hz
@@ -19,10 +19,6 @@ CLOCK = "clock"
 NARROWEST = "narrowest"
 #: The roles of readings on a line and beside it. Both carry the line's number.
 ON, BESIDE = "line", "floor"
-# The error in power of an analyzer's scale between two levels, which repeats do not average.
-_SCALE = 0.018
-# What the same errors, and the analyzer's flatness, do to a line against the tone.
-_FLATNESS = 10 ** (0.2 / 10)
 # A line is there if it reads this many times the noise.
 _SEEN = 5.0
 # What an analyzer that cannot be checked may add to, or take off, products of orders 2 and 3.
@@ -93,7 +89,7 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
     for number, at_hz in places_hz.items():
         rise = _noise_rise(setup, at_hz, beside_hz[number]) if kind == SINE else 1.0
         rungs = tuple(
-            _rung(db, on[key], rise * _steadied(density, key), len(beside[key]))
+            _rung(setup, db, on[key], rise * _steadied(density, key), len(beside[key]))
             for key in sorted(key for key in on if key[0] == number)
             for db in key[1:]
         )
@@ -131,7 +127,9 @@ def _steadied(density: dict[tuple[int, float], np.floating], key: tuple[int, flo
     return float(max(density[key], usual))
 
 
-def _rung(db: float, read: list[tuple[float, float]], density: float, floors: int) -> Rung:
+def _rung(
+    setup: Setup, db: float, read: list[tuple[float, float]], density: float, floors: int
+) -> Rung:
     """A tone S in noise N reads S + N on average, with a variance of N^2 + 2 S N."""
     rbws_hz, powers = np.array(read).T
     noise, shares = density * rbws_hz, (1 / rbws_hz) / (1 / rbws_hz).sum()
@@ -140,7 +138,9 @@ def _rung(db: float, read: list[tuple[float, float]], density: float, floors: in
     scatter = max(
         shares**2 @ (noise**2 + 2 * likely * noise), shares**2 @ (powers - noise - power) ** 2
     )
-    variance = scatter + mean_noise**2 / floors + (_SCALE * power) ** 2
+    # Repeats do not average the error of the analyzer's scale.
+    of_scale = 2 * NEPER_PER_DB * setup.errors.largest("scale_db") * power
+    variance = scatter + mean_noise**2 / floors + of_scale**2
     return Rung(
         db, float(power), float(np.sqrt(variance)), float(noise.min()), float(rbws_hz.min())
     )
@@ -161,4 +161,6 @@ def _at_input(setup: Setup, origin: Origin, rungs: tuple[Rung, ...]) -> tuple[Po
             added = float(from_db(setup.receiver_dbc or _UNCHECKED_DBC))
             low = max(np.sqrt(power.low) - added, 0) ** 2 * stated
             power = Power(power.value, float(low), float(np.sqrt(power.high) + added) ** 2)
-    return Power(power.value, power.low / _FLATNESS, power.high * _FLATNESS), own
+    # A line and its tone lie at two frequencies, and at two places on the scale.
+    ratio = 10 ** (max(map(setup.errors.largest, ("flatness_db", "scale_db"))) / 10)
+    return Power(power.value, power.low / ratio, power.high * ratio), own

@@ -8,19 +8,19 @@ import numpy as np
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.model.readings import Setup
-from daclab.procedure.cost import Work
-from daclab.procedure.effort import efforts_for
+from daclab.procedure.bandwidths import bandwidths_hz, widest_within
+from daclab.procedure.cost import Work, allowed_time_s
+from daclab.procedure.effort import Effort, efforts_for
 from daclab.procedure.instruments import Instruments, offers
-from daclab.procedure.plan import ASSUMED_LEVEL_DBM, attenuation_for, is_pinned, plan_k, safe_k
-from daclab.procedure.refusals import check_level
+from daclab.procedure.plan import is_pinned, pinned_cycles, plan_k, plan_level, safe_k
 from daclab.procedure.self_test import self_test_work
 from daclab.stages.spurs.places import clearance_hz, harmonics_hz, nyquist_hz
-from daclab.units import format_duration, format_hz
-from daclab_drivers import Analyzer, AnalyzerLimits
+from daclab.units import format_hz
+from daclab_drivers import AnalyzerLimits
 from daclab_drivers.analyzers.tracing import Tracing
 
 _USUAL_TIME_S = 120.0
-_HARMONICS, _HARMONICS_BY_HAND = 15, 5
+_HARMONICS, _FEW_HARMONICS = 15, 5
 # Lines are read with a filter that is quick, and weak ones with one that is narrow.
 _QUICK_RBW_HZ, _WIDEST_RBW_HZ, _NARROW_RBW_HZ = 100.0, 300.0, 10.0
 _SLOWER = 10
@@ -28,24 +28,16 @@ _SLOWER = 10
 _APART_RBWS = 8
 # Two tones near the one must be told from each other, and from their products.
 _TONE_RBWS = 32
-_USUAL_RBWS_HZ = tuple(step * 10.0**decade for decade in range(7) for step in (1, 3))
 # Unless it is given, the tone is this share of the sample rate: no low harmonic folds onto another.
 _USUAL_SHARE = 0.0237
 _LEAST_K, _USUAL_K, _MOST_K = 8, 16, 20
 
 
-def bandwidths_hz(limits: AnalyzerLimits) -> tuple[float, ...]:
-    return limits.rbws_hz or _USUAL_RBWS_HZ
-
-
-def widest_within(limits: AnalyzerLimits, most_hz: float) -> float:
-    """The widest bandwidth up to this, or else the narrowest of all."""
-    offered_hz = bandwidths_hz(limits)
-    return max((hz for hz in offered_hz if hz <= most_hz * 1.001), default=offered_hz[0])
-
-
-def narrow_rbw_hz(config: Config, analyzer: Analyzer, setup: Setup) -> float:
-    if config.analyzer.rbw_hz or analyzer.by_hand or not offers(analyzer, "set_rbw"):
+def narrow_rbw_hz(config: Config, instruments: Instruments, setup: Setup) -> float:
+    """The filter for weak lines."""
+    analyzer, effort = instruments.analyzer, efforts_for(instruments)[0]
+    assert analyzer is not None
+    if config.analyzer.rbw_hz or not (effort.spare_readings and offers(analyzer, "set_rbw")):
         return setup.rbw_hz
     least_hz = widest_within(analyzer.limits, min(_NARROW_RBW_HZ, setup.rbw_hz))
     tone_hz, dwell_s = np.array([setup.fundamental_hz]), 1 / setup.line_spacing_hz
@@ -75,8 +67,7 @@ def _k(config: Config, instruments: Instruments, tone_hz: float) -> int:
 
 def _cycles(config: Config, setup: Setup, limits: AnalyzerLimits, tone_hz: float) -> int:
     pattern, half = config.pattern, 2 ** (setup.k - 1)
-    if pattern.cycles and pattern.frequency_hz:
-        raise InputError("pattern.frequency_hz takes the place of pattern.cycles; remove one")
+    pinned = pinned_cycles(config, setup)
     if pattern.cycles and (pattern.cycles % 2 == 0 or pattern.cycles >= half):
         raise InputError(f"pattern.cycles is {pattern.cycles}; give an odd number under {half}")
     if tone_hz > nyquist_hz(setup):
@@ -84,7 +75,7 @@ def _cycles(config: Config, setup: Setup, limits: AnalyzerLimits, tone_hz: float
             f"pattern.frequency_hz is {format_hz(tone_hz)}; lower it to half of "
             f"source.sample_rate_hz, {format_hz(nyquist_hz(setup))}, or less"
         )
-    cycles = pattern.cycles or min(int(tone_hz / setup.line_spacing_hz / 2) * 2 + 1, half - 1)
+    cycles = min(pinned or int(tone_hz / setup.line_spacing_hz / 2) * 2 + 1, half - 1)
     if not limits.min_hz <= cycles * setup.line_spacing_hz <= limits.max_hz:
         remedy = "change" if is_pinned(config) else "set"
         raise InputError(
@@ -94,16 +85,13 @@ def _cycles(config: Config, setup: Setup, limits: AnalyzerLimits, tone_hz: float
     return cycles
 
 
-def _rbw_hz(config: Config, setup: Setup, analyzer: Analyzer) -> float:
-    limits, clear_hz = analyzer.limits, clearance_hz(setup)
+def _rbw_hz(config: Config, setup: Setup, limits: AnalyzerLimits, effort: Effort) -> float:
+    clear_hz = clearance_hz(setup)
     ideal_hz = max(setup.line_spacing_hz, min(_APART_RBWS * _QUICK_RBW_HZ, clear_hz)) / _APART_RBWS
-    most_hz = _NARROW_RBW_HZ if analyzer.by_hand else _WIDEST_RBW_HZ
+    most_hz = _WIDEST_RBW_HZ if effort.spare_readings else _NARROW_RBW_HZ
     rbw_hz = config.analyzer.rbw_hz or widest_within(
         limits, min(ideal_hz, most_hz, setup.fundamental_hz / _TONE_RBWS)
     )
-    if limits.rbws_hz and not np.isclose(limits.rbws_hz, rbw_hz).any():
-        nearest_hz = widest_within(limits, rbw_hz)
-        raise InputError(f"analyzer.rbw_hz: the analyzer has no {rbw_hz:g} Hz; use {nearest_hz:g}")
     if 4 * rbw_hz > clear_hz:
         remedy = (
             "lower analyzer.rbw_hz" if config.analyzer.rbw_hz else "change pattern.frequency_hz"
@@ -119,31 +107,20 @@ def _rbw_hz(config: Config, setup: Setup, analyzer: Analyzer) -> float:
 def plan_spectrum(config: Config, instruments: Instruments, setup: Setup) -> Setup:
     analyzer = instruments.analyzer
     assert analyzer is not None
-    limits = analyzer.limits
+    limits, effort = analyzer.limits, efforts_for(instruments)[0]
     if setup.sine.amplitude < 1:
         raise InputError(f"pattern.headroom_db leaves no sine in {setup.bits} bits; lower it")
-    harmonics = config.measure.harmonics or (_HARMONICS_BY_HAND if analyzer.by_hand else _HARMONICS)
-    if (limited := max(config.limits.harmonics_dbc, default=0)) > harmonics:
-        raise InputError(f"limits.harmonics_dbc: H{limited} is not read; raise measure.harmonics")
+    harmonics = config.measure.harmonics or (
+        _HARMONICS if effort.spare_readings else _FEW_HARMONICS
+    )
     usual_hz = _USUAL_SHARE * min(setup.sample_rate_hz, 2 * limits.max_hz)
     if config.dut.filter:
         usual_hz = min(usual_hz, config.dut.filter.cutoff_hz / 5)
     tone_hz = config.pattern.frequency_hz or max(usual_hz, 1.5 * limits.min_hz)
-    setup = replace(setup, k=_k(config, instruments, tone_hz))
-    check_level(config, setup, limits)
-    attenuation_db = config.analyzer.attenuation_db
-    if attenuation_db is None:
-        level_dbm = ASSUMED_LEVEL_DBM if setup.source_dbm is None else setup.source_dbm
-        attenuation_db = attenuation_for(level_dbm, limits)
-    has_ranges = not instruments.digitizer or len(setup.ranges_v) > 1
-    setup = replace(
-        setup,
-        cycles=_cycles(config, setup, limits, tone_hz),
-        harmonics=harmonics,
-        attenuation_db=attenuation_db,
-        attenuates=offers(analyzer, "set_attenuation") and has_ranges,
-    )
-    setup = replace(setup, rbw_hz=_rbw_hz(config, setup, analyzer))
+    setup = replace(setup, k=_k(config, instruments, tone_hz), harmonics=harmonics)
+    setup = plan_level(config, instruments, setup)
+    setup = replace(setup, cycles=_cycles(config, setup, limits, tone_hz))
+    setup = replace(setup, rbw_hz=_rbw_hz(config, setup, limits, effort))
     max_time_s(config, instruments, setup)
     return setup
 
@@ -163,18 +140,11 @@ def least_work(instruments: Instruments, setup: Setup) -> Work:
 
 
 def least_time_s(config: Config, instruments: Instruments, setup: Setup) -> float:
-    assert instruments.analyzer is not None
     lone = replace(setup, harmonics=1)
-    narrow = replace(lone, rbw_hz=narrow_rbw_hz(config, instruments.analyzer, setup))
+    narrow = replace(lone, rbw_hz=narrow_rbw_hz(config, instruments, setup))
     narrow_s = Work(readings=setup.harmonics + 30).time_s(instruments, narrow)
     return least_work(instruments, setup).time_s(instruments, lone) + narrow_s
 
 
 def max_time_s(config: Config, instruments: Instruments, setup: Setup) -> float:
-    least_s, given_s = least_time_s(config, instruments, setup), config.measure.max_time_s
-    if given_s and given_s < least_s:
-        raise InputError(
-            f"measure.max_time_s is {given_s:g}, but the least complete run takes "
-            f"{format_duration(least_s)} here; raise it to {least_s + 1:.0f} or more"
-        )
-    return given_s or max(_USUAL_TIME_S, least_s)
+    return allowed_time_s(config, least_time_s(config, instruments, setup), _USUAL_TIME_S)

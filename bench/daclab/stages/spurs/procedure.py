@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daclab.config.model import Config
 from daclab.model.arrays import Floats
-from daclab.procedure.bench import Bench
-from daclab.procedure.guard import STEP_DB
+from daclab.procedure.attenuator import STEP_DB
+from daclab.procedure.bandwidths import widest_within
+from daclab.procedure.clock import Deadline
+from daclab.procedure.cost import MARGIN
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import offers
 from daclab.procedure.small_patterns import SMALL_SHARE
 from daclab.stages.spurs import places
 from daclab.stages.spurs.lines import TWO_TONE, steps_attenuator
-from daclab.stages.spurs.planning import max_time_s, widest_within
+from daclab.stages.spurs.planning import max_time_s
 from daclab.stages.spurs.player import Player
 from daclab.stages.spurs.scanner import Scanner
 from daclab.stages.spurs.scans import ATTENUATED, QUIET, SEARCH, distance_hz
@@ -22,8 +24,8 @@ from daclab_drivers.base import Step
 
 # Shares of the run's time.
 _SCREEN, _SETTLE, _TWO_TONE, _FIRST_SCAN, _NOISE_SCAN = 0.035, 0.05, 0.125, 0.26, 0.045
-# Drivers' estimates leave out changes of setting, and a SCPI driver's trials of itself.
-_MARGIN, _TRACED_MARGIN = 0.03, 0.08
+# The estimates of a driver that takes traces also leave out its trials of itself.
+_TRACED_MARGIN = 0.08
 # Of the likely places beyond the low harmonics, so many of the highest are read in full.
 _KEPT = 3
 _HIGH_HARMONICS, _ROUNDING_SPURS = 200, 8
@@ -31,13 +33,14 @@ _NOISE_TRACE_CELLS = 3000
 
 
 class _Run:
-    def __init__(self, bench: Bench, config: Config) -> None:
-        self.bench, self.player = bench, Player(bench, config)
-        self.time_s = max_time_s(config, bench.instruments, bench.setup)
+    def __init__(self, bench: GuardedBench) -> None:
+        self.bench, self.player = bench, Player(bench)
+        self.time_s = max_time_s(bench.config, bench.instruments, bench.setup)
         self.scanner = Scanner(self.player)
-        self.end_s = (1 - (_TRACED_MARGIN if self.scanner.traces else _MARGIN)) * self.time_s
+        end_s = (1 - (_TRACED_MARGIN if self.scanner.traces else MARGIN)) * self.time_s
         tone_hz = np.array([bench.setup.fundamental_hz])
-        self.end_s -= 4 * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)  # For `close`.
+        closing_s = 4 * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)
+        self.deadline = Deadline(bench.clock, end_s - closing_s)
         # Without traces, the search needs all the time that can be spared.
         narrow_s = bench.setup.harmonics * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)
         self.is_hurried = narrow_s > self.time_s * (0.05 if self.scanner.traces else 0.012)
@@ -54,17 +57,19 @@ class _Run:
 
     def _seconds(self, share: float) -> float:
         """This share of the time, or less where the search's narrow scans would go without."""
-        left_s = max(self.end_s - self._reserve_s - self.bench.elapsed_s, 0)
+        left_s = self.deadline.reserving(self._reserve_s).left_s
         return min(share * self.time_s, left_s * share / (share + _NOISE_SCAN * 3))
 
-    def _until_s(self, share: float) -> float:
-        return self.bench.elapsed_s + self._seconds(share)
+    def _after(self, share: float) -> Deadline:
+        return self.deadline.within(self._seconds(share))
 
     def read_own_spurs(self) -> None:
         setup = self.bench.setup
         wanted_hz = np.r_[places.harmonics_hz(setup), self._screened_hz()]
-        self.study.add(self.study.foreseen(wanted_hz), 0.35 * self.time_s)
-        self.study.settle(self._until_s(_SETTLE))
+        self.study.add(
+            self.study.foreseen(wanted_hz), Deadline(self.bench.clock, 0.35 * self.time_s)
+        )
+        self.study.settle(self._after(_SETTLE))
 
     def _likely_hz(self) -> Floats:
         """Clock spurs and images, the largest that rounding makes, and higher harmonics."""
@@ -100,13 +105,13 @@ class _Run:
             return
         lower, upper = pair
         pattern = self.player.pattern(TWO_TONE, [lower, upper], setup.sine.amplitude / 2)
-        study, until_s = Study(self.player, pattern, self.is_hurried), self._until_s(_TWO_TONE)
+        study, deadline = Study(self.player, pattern, self.is_hurried), self._after(_TWO_TONE)
         products = np.array([2 * lower - upper, 2 * upper - lower])
-        study.add(study.foreseen(products * setup.line_spacing_hz), until_s)
-        study.settle(until_s)
+        study.add(study.foreseen(products * setup.line_spacing_hz), deadline)
+        study.settle(deadline)
         # More readings pay where a product is surely there, and hardly lower a bound.
         if study.worst:
-            study.settle(self._until_s(_SETTLE))
+            study.settle(self._after(_SETTLE))
             self.products = study
 
     def scan_band(self) -> None:
@@ -122,9 +127,9 @@ class _Run:
     def read_noise(self) -> None:
         """Scan under a small tone, with the least attenuation and with much more."""
         bench, setup, scanner = self.bench, self.bench.setup, self.scanner
-        least_db = self.player.least_attenuation_db - setup.attenuation_db
+        least_db = bench.least_attenuation_db - setup.attenuation_db
         steps_db = (2 * STEP_DB, STEP_DB, 0.0)
-        more_db = next((db for db in steps_db if bench.can_attenuate(db)), least_db)
+        more_db = next((db for db in steps_db if bench.attenuator.allows(db)), least_db)
         if more_db - least_db < STEP_DB or not steps_attenuator(setup):
             return
         width_hz, rbw_hz = float(np.ptp(self.band_hz)), self._rbw_hz
@@ -149,8 +154,8 @@ class _Run:
             self.player.take(pattern, read)
 
 
-def spectrum_steps(bench: Bench, config: Config) -> Iterator[Step]:
-    run = _Run(bench, config)
+def spectrum_steps(bench: GuardedBench) -> Iterator[Step]:
+    run = _Run(bench)
 
     def scan_near_tone() -> None:
         low_hz, high_hz = run.band_hz
@@ -168,8 +173,8 @@ def spectrum_steps(bench: Bench, config: Config) -> Iterator[Step]:
         yield "scan about the tone", scan_near_tone
 
 
-def measure_spectrum(bench: Bench, config: Config) -> None:
-    run = _Run(bench, config)
+def measure_spectrum(bench: GuardedBench) -> None:
+    run = _Run(bench)
     run.player.find_tone()
     run.player.test_data_path()
     run.player.fit_attenuation()
@@ -180,8 +185,8 @@ def measure_spectrum(bench: Bench, config: Config) -> None:
     if run.searches:
         run.scan_band()
         run.read_noise()
-        Searcher(run.player, run.scanner, run.study, run.end_s).run()
-    run.study.settle(run.end_s)
+        Searcher(run.player, run.scanner, run.study, run.deadline).run()
+    run.study.settle(run.deadline)
     if run.products:
-        run.products.settle(run.end_s)
+        run.products.settle(run.deadline)
     run.player.close()

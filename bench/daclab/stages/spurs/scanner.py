@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from daclab.model.arrays import Floats, from_db
+from daclab.procedure.bandwidths import bandwidths_hz, widest_within
+from daclab.procedure.guarded import is_refused
 from daclab.procedure.instruments import driver_faults
-from daclab.stages.spurs.planning import bandwidths_hz, widest_within
-from daclab.stages.spurs.player import Player, is_refused
+from daclab.stages.spurs.player import Player
 from daclab.stages.spurs.scans import Scan
 from daclab_drivers import InstrumentError
 from daclab_drivers.analyzers.tracing import GAUSSIAN_NOISE_RBWS, STEP_RBWS, Tracing
@@ -44,7 +45,8 @@ class Scanner:
     def time_s(self, low_hz: float, high_hz: float, rbw_hz: float) -> float:
         if self._tracer:
             with driver_faults("analyzer"):
-                return self._tracer.sweep_band_time_s(low_hz, high_hz, rbw_hz)
+                estimated_s = self._tracer.sweep_band_time_s(low_hz, high_hz, rbw_hz)
+            return estimated_s * self._bench.clock.slowness
         return math.ceil((high_hz - low_hz) / STEP_RBWS / rbw_hz) * self._reading_s(rbw_hz)
 
     def _reading_s(self, rbw_hz: float) -> float:
@@ -137,8 +139,9 @@ class Scanner:
 
     def _traced(self, tracer: Tracing, wanted: Scan) -> Scan:
         bench, ratio = self._bench, self._bench.clock_ratio
-        bench.elapsed_s += self.time_s(wanted.low_hz, wanted.high_hz, wanted.rbw_hz)
         with driver_faults("analyzer"):
+            estimated_s = tracer.sweep_band_time_s(wanted.low_hz, wanted.high_hz, wanted.rbw_hz)
+            bench.clock.charge(estimated_s)
             bench.tune(wanted.attenuation_db, wanted.rbw_hz)
             low_hz = max(wanted.low_hz * ratio, bench.analyzer.limits.min_hz)
             trace = tracer.sweep_band(low_hz, wanted.high_hz * ratio)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from daclab.model.arrays import Floats
+from daclab.procedure.bandwidths import widest_within
+from daclab.procedure.clock import Deadline
 from daclab.stages.spurs.coverage import LARGE, Coverage
 from daclab.stages.spurs.places import clock_places, origin_of
-from daclab.stages.spurs.planning import widest_within
 from daclab.stages.spurs.player import Player
 from daclab.stages.spurs.scanner import Scanner
 from daclab.stages.spurs.scans import QUIET, SEARCH, Cells, Mask, distance_hz, scans_of
@@ -53,11 +54,11 @@ class _Wanted(NamedTuple):
 
 
 class Searcher:
-    def __init__(self, player: Player, scanner: Scanner, study: Study, until_s: float) -> None:
+    def __init__(self, player: Player, scanner: Scanner, study: Study, deadline: Deadline) -> None:
         self._player, self._scanner, self._study = player, scanner, study
         self._bench = bench = player.bench
         self._pace = _TRACED if scanner.traces else _STEPPED
-        self._until_s, self._chase_until_s = until_s, (bench.elapsed_s + 2 * until_s) / 3
+        self._deadline, self._chase_deadline = deadline, deadline.share(2 / 3)
         self._known = Coverage(bench.setup, bench.loads, study.lines)
         self._scans = scans_of(bench.loads, SEARCH)
         self._cells = Cells.of_all(self._scans, self._known.coupling)
@@ -69,7 +70,7 @@ class Searcher:
         while True:
             if place := self._new_line():
                 self._lines_left -= 1
-                self._study.add([place], self._until_s)
+                self._study.add([place], self._deadline)
                 self._known = Coverage(bench.setup, bench.loads, self._study.lines)
             elif first := self._next_scan():
                 self._take_block(first)
@@ -135,7 +136,7 @@ class Searcher:
         if peaks_mw.any():
             # The last cell of a scan may be the flank of a peak that lies in the next.
             peaks_mw *= cells.is_top()
-        if not peaks_mw.any() or self._bench.elapsed_s > self._until_s - self._study.line_time_s:
+        if not peaks_mw.any() or not self._deadline.allows(self._study.line_time_s):
             return None
         top = int(peaks_mw.argmax())
         at_hz, rbw_hz = cells.peak_hz(top), float(cells.rbw_hz[top])
@@ -154,19 +155,19 @@ class Searcher:
 
     def _next_scan(self) -> _Wanted | None:
         """The most useful scan, if there is one and time for it."""
-        bench, minutes = self._bench, self._until_s / 60
+        minutes = self._deadline.at_s / 60
         if self._scanner.traces and (
             len(self._scans) > _TRACES_A_MINUTE * minutes
             or sum(len(scan.levels_dbm) for scan in self._scans[1:]) > _CELLS_A_MINUTE * minutes
         ):
             return None
-        is_late, wanted = bench.elapsed_s > self._chase_until_s, None
+        is_late, wanted = self._chase_deadline.has_passed, None
         if not self._is_tone_unresolved():
             wanted = self._chase(self._worst_mw / 2 * is_late)
             wanted = wanted or (None if is_late else self._follow_hint())
         if wanted := wanted or self._clear():
-            end_s = bench.elapsed_s + self._scanner.time_s(*wanted.band_hz, wanted.rbw_hz)
-            return wanted if end_s <= self._until_s else None
+            scan_s = self._scanner.time_s(*wanted.band_hz, wanted.rbw_hz)
+            return wanted if self._deadline.allows(scan_s) else None
         return None
 
     def _is_tone_unresolved(self) -> bool:

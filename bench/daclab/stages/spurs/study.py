@@ -8,7 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from daclab.model.arrays import from_db
-from daclab.procedure.guard import STEP_DB, Pattern, Spoiled
+from daclab.procedure.attenuator import STEP_DB
+from daclab.procedure.clock import Deadline
+from daclab.procedure.guard import Pattern
 from daclab.stages.spurs.lines import BESIDE, ON, SINE, Line, read_lines, steps_attenuator
 from daclab.stages.spurs.player import Player
 from daclab.units import format_hz
@@ -21,8 +23,6 @@ _SETTLED = 10 ** (0.9 / 10)
 # A line that can be no more than this share of the largest does not matter to SFDR.
 _MINOR = 0.5
 _MOST_ROUNDS = 6
-# Two readings of a line may be this ratio and so much noise apart.
-_ALIKE, _NOISE_AMPLITUDES = 1.15, 6
 
 
 @dataclass(frozen=True)
@@ -80,14 +80,14 @@ class Study:
             if player.lowest_hz <= at_hz <= player.highest_hz
         ]
 
-    def add(self, places: list[Place], until_s: float) -> None:
+    def add(self, places: list[Place], deadline: Deadline) -> None:
         """Read these, and follow them up the attenuator: three steps, however late it is."""
         numbers = range(len(self._places), len(self._places) + len(places))
         self._places += places
         visits = [_Visit(0.0, self._first_rbw_hz(self._places[n]), n) for n in numbers]
         while visits:
             self._visit(visits)
-            is_late = self._bench.elapsed_s > until_s
+            is_late = deadline.has_passed
             visits = [
                 visit
                 for line in self.lines
@@ -118,12 +118,13 @@ class Study:
         if is_low_order:
             wanted = count < 3 or (is_visible and not _is_settled(line))
         else:
-            wanted = is_visible and (count < 3 - is_late if matters else count < 2 - is_late)
-        if wanted and steps_attenuator(bench.setup) and bench.can_attenuate(extra_db):
+            most = 3 if matters else 2
+            wanted = is_visible and count < (most - 1 if is_late else most)
+        if wanted and steps_attenuator(bench.setup) and bench.attenuator.allows(extra_db):
             return [_Visit(extra_db, rbw_hz, line.number)]
         return []
 
-    def settle(self, until_s: float) -> None:
+    def settle(self, deadline: Deadline) -> None:
         """Read the lines that could be the largest again, at the steps that tell most."""
         base_db = self._bench.setup.attenuation_db
         for _ in range(_MOST_ROUNDS if self._bench.effort.spare_readings else 0):
@@ -138,7 +139,7 @@ class Study:
                 rungs = line.rungs[max(len(clear) - 1, 0) :][:2]
                 rbw_hz = self._places[line.number].narrow_rbw_hz
                 visits += [_Visit(r.attenuation_db - base_db, rbw_hz, line.number) for r in rungs]
-            if not visits or self._bench.elapsed_s + self._time_s(visits * 4) > until_s:
+            if not visits or not deadline.allows(self._time_s(visits * 4)):
                 return
             self._visit(visits * 4)
 
@@ -186,8 +187,8 @@ class Study:
         if bench.effort.spare_readings:
             again_dbm = bench.read_at("search", [1, 2], tones_hz, extra_db)
             noise_mw = self._player.noise_mw(bench.setup.attenuation_db + extra_db)
-            if not all(_agree(*both, noise_mw) for both in zip(first_dbm, again_dbm, strict=True)):
-                raise Spoiled("the two tones did not read alike twice")
+            for both in from_db(np.c_[first_dbm, again_dbm]):
+                bench.guard.confirm("one of the two tones", both, noise_mw)
 
     def _read_beside(self, distinct: list[int], extra_db: float) -> dict[int, float]:
         """Returns the noise at each line, through its quick filter."""
@@ -216,20 +217,12 @@ class Study:
         quick_dbm = bench.read_at("search", [0] * len(visits), at_hz, extra_db)
         for visit, line_hz, again_dbm in zip(visits, at_hz, quick_dbm, strict=True):
             first_dbm, line_noise_mw = read_dbm[visit], noise_mw[visit.number]
-            if _agree(first_dbm, again_dbm, line_noise_mw):
+            if bench.guard.alike(from_db([first_dbm, again_dbm]), line_noise_mw):
                 continue
             # The quick filter also passes a neighbour, or a line that is a little off its place.
             (again_dbm,) = bench.read_at("search", [0], np.r_[line_hz], extra_db, visit.rbw_hz)
-            if not _agree(first_dbm, again_dbm, line_noise_mw):
-                raise Spoiled(
-                    f"the line at {format_hz(line_hz)} read from {first_dbm:.1f} to "
-                    f"{again_dbm:.1f} dBm"
-                )
-
-
-def _agree(first_dbm: float, second_dbm: float, noise_mw: float) -> bool:
-    low, high = sorted(from_db([first_dbm, second_dbm]))
-    return bool(high <= _ALIKE * low + _NOISE_AMPLITUDES * np.sqrt(noise_mw))
+            both = from_db([first_dbm, again_dbm])
+            bench.guard.confirm(f"the line at {format_hz(line_hz)}", both, line_noise_mw)
 
 
 def _is_settled(line: Line) -> bool:

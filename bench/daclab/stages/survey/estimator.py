@@ -8,7 +8,7 @@ import numpy as np
 from daclab.model.arrays import Z95, to_db
 from daclab.model.readings import Load, Setup, Station, of_kind, stations
 from daclab.stages.harmonics.calibration import DYNAMIC_LEFT, Calibration
-from daclab.stages.harmonics.levels import analyzer_share, plain_levels, shift_lsb
+from daclab.stages.harmonics.levels import plain_levels, shift_lsb
 
 PURPOSE = "survey"
 # About how many readings a run takes of a low harmonic at each frequency, and of a high one.
@@ -43,7 +43,7 @@ def candidate(station: Station) -> Candidate:
     extra_db = max(second)
     moved_lsb = shift_lsb(second[0.0], second[extra_db])
     plain_lsb, stepped_lsb = calibration.noise_lsb(), calibration.noise_lsb(extra_db)[2]
-    left_lsb = moved_lsb * analyzer_share(2, extra_db)
+    left_lsb = moved_lsb * setup.product_share(2, extra_db)
     return Candidate(
         setup.fundamental_hz,
         setup.attenuation_db,

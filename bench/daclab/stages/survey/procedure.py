@@ -4,10 +4,19 @@ import numpy as np
 
 from daclab.model.arrays import Z95
 from daclab.model.readings import Setup
-from daclab.procedure.guard import ATTEMPTS, STEP_DB, Noise
+from daclab.procedure.guard import ATTEMPTS, Noise
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import is_pinned
 from daclab.stages.harmonics.calibration import DYNAMIC_LEFT
-from daclab.stages.harmonics.rig import MAIN, RUNG, Rig
+from daclab.stages.harmonics.comb import find_tone, take_comb
+from daclab.stages.harmonics.frequencies import RATIO, higher_setups, setup_at
+from daclab.stages.harmonics.patterns import (
+    MAIN,
+    noise_of,
+    plain_sine,
+    refuse_overload,
+    station_of,
+)
 from daclab.stages.survey.estimator import (
     PURPOSE,
     Candidate,
@@ -18,61 +27,72 @@ from daclab.stages.survey.estimator import (
 )
 
 # Rungs below the planned frequency that a slow DAC may need.
-_LOWER_RUNGS = 2
+_LOWER_RATIOS = 2
 
 
 def _path_numbers(setup: Setup) -> set[int]:
     return {2, setup.harmonics}
 
 
-def _read_sine(rig: Rig, attempts: int) -> None:
-    bench, highest = rig.bench, rig.bench.setup.harmonics
+def _read_sine(bench: GuardedBench, attempts: int) -> None:
+    highest = bench.setup.harmonics
 
     def read() -> Noise:
-        extra_db = max(n * STEP_DB for n in (0, 1, 2) if not n or bench.can_attenuate(n * STEP_DB))
+        extra_db = bench.attenuator.steps_db(most=2)[-1]
         bench.read([2])
         bench.read_floor(np.minimum([2, 2, 4, 6, 10, 15], highest))
         bench.read([2], extra_db=extra_db)
-        if rig.config.analyzer.attenuation_db is not None:
-            rig.guard.witness(extra_db)
+        if bench.config.analyzer.attenuation_db is not None:
+            bench.guard.witness(extra_db)
         bench.read_floor([2, 2, 2], extra_db)
-        rig.refuse_overload()
-        return rig.noise()
+        refuse_overload(bench)
+        return noise_of(bench)
 
-    rig.guard.take(rig.pattern("sine", bench.setup.sine.cycle()), read, attempts=attempts)
+    bench.guard.take(plain_sine(bench), read, attempts=attempts)
 
 
-def _try(rig: Rig, setup: Setup | None) -> Candidate | None:
+def _try(bench: GuardedBench, setup: Setup | None) -> Candidate | None:
     def take() -> None:
-        rig.take_comb(_path_numbers(rig.bench.setup), attempts=2)
-        _read_sine(rig, attempts=2)
+        take_comb(bench, _path_numbers(bench.setup), attempts=2)
+        _read_sine(bench, attempts=2)
+        found.append(candidate(station_of(bench)))
 
-    return candidate(rig.station()) if setup and rig.tries(setup, take) else None
+    found: list[Candidate] = []
+    return found[0] if setup and bench.tries(setup, take) else None
 
 
-def survey(rig: Rig, good_lsb: float) -> tuple[list[Candidate], Choice]:
+def survey(bench: GuardedBench, good_lsb: float) -> tuple[list[Candidate], Choice]:
     """Open the bench, and try frequencies until two promise a band of `good_lsb`."""
-    bench, highest = rig.bench, min(rig.bench.setup.harmonics, MAIN)
-    bench.setup = rig.at(bench.setup.fundamental_hz, highest, PURPOSE) or bench.setup
-    rig.open(_path_numbers(bench.setup))
-    _read_sine(rig, ATTEMPTS)
-    found = [first := candidate(rig.station())]
-    if is_pinned(rig.config):
-        for ratio in (1 / RUNG, RUNG):
-            setup = rig.at(first.frequency_hz * ratio, min(highest, 7), PURPOSE)
+    highest = min(bench.setup.harmonics, MAIN)
+    with bench.tuned(setup_at(bench, bench.setup.fundamental_hz, highest, PURPOSE)):
+        first = find_tone(bench, _path_numbers(bench.setup))
+    with bench.tuned(first):
+        return _survey_from_here(bench, good_lsb)
+
+
+def _survey_from_here(bench: GuardedBench, good_lsb: float) -> tuple[list[Candidate], Choice]:
+    highest = bench.setup.harmonics
+    bench.test_data_path()
+    _read_sine(bench, ATTEMPTS)
+    found = [first := candidate(station_of(bench))]
+    if is_pinned(bench.config):
+        for ratio in (1 / RATIO, RATIO):
+            setup = setup_at(bench, first.frequency_hz * ratio, min(highest, 7), PURPOSE)
             if setup and not np.isclose(setup.fundamental_hz, first.frequency_hz):
-                found += filter(None, [_try(rig, setup)])
+                found += filter(None, [_try(bench, setup)])
         return found, best_pair(found, first)
 
-    for rung in list(rig.rungs()):
+    for rung in list(higher_setups(bench)):
         if best_pair(found).band_lsb < good_lsb:
             break
-        found += filter(None, [_try(rig, rung)])
-    for _ in range(_LOWER_RUNGS):
+        found += filter(None, [_try(bench, rung)])
+    for _ in range(_LOWER_RATIOS):
         left_lsb = 4 * Z95 * DYNAMIC_LEFT * dynamic_lsb_hz(found) * found[0].frequency_hz
         if len(found) > 1 and left_lsb < max(best_pair(found).band_lsb / 3, good_lsb):
             break
-        if not (lower := _try(rig, rig.at(found[0].frequency_hz / RUNG, highest, PURPOSE))):
+        if not (
+            lower := _try(bench, setup_at(bench, found[0].frequency_hz / RATIO, highest, PURPOSE))
+        ):
             break
         found.insert(0, lower)
     return found, best_pair(found)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,19 +45,9 @@ def cost(instruments: Instruments) -> Cost:
     return Cost(loads, readings, time_s + readings * instruments.meter.reading_time_s())
 
 
-@contextmanager
-def _for_volts(bench: Bench) -> Iterator[None]:
-    setup = bench.setup
-    bench.setup = replace(setup, purpose=PURPOSE)
-    try:
-        yield
-    finally:
-        bench.setup = setup
-
-
 def check_step(bench: Bench) -> Step:
     def visit() -> str:
-        with _for_volts(bench):
+        with bench.tuned(purpose=PURPOSE):
             ends = Sweep(bench, _codes(bench.setup)).first_visit(tests_bits=False)
         return f"{ends.low_v:.6f} V to {ends.high_v:.6f} V"
 
@@ -70,10 +59,10 @@ def spot_readings(bench: Bench) -> Iterator[None]:
     """Read the ends before the spectra and after, so that no change between them goes unseen."""
     codes = _codes(bench.setup)
     sweep = Sweep(bench, codes)
-    with _for_volts(bench):
+    with bench.tuned(purpose=PURPOSE):
         ends = retaken(bench, partial(sweep.first_visit, False))
         # The inner codes come now too, so that a run that adapts to its time knows what is left.
         ends = retaken(bench, partial(sweep.block, codes[1:-1], ends))
     yield
-    with _for_volts(bench):
+    with bench.tuned(purpose=PURPOSE):
         retaken(bench, partial(sweep.block, codes[:0], ends))

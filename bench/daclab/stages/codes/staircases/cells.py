@@ -90,7 +90,7 @@ class CellReader:
     def _bench_capture(self, seconds: float) -> Record:
         with driver_faults("analyzer"):
             record = self._digitizer.capture(seconds)
-        self._bench.elapsed_s += self._digitizer.capture_time_s(seconds)
+        self._bench.clock.charge(self._digitizer.capture_time_s(seconds))
         if not self.resolution_v and len(values := np.unique(record.volts)) > 1:
             self.resolution_v = float(np.diff(values).min())
         return record

@@ -7,19 +7,23 @@
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from daclab.model.arrays import NEPER_PER_DB, Complexes, Floats, to_db
 from daclab.model.readings import Setup
+from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.guard import Spoiled, retaken
+from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.self_test import CodePair, alternating_codes
 from daclab.stages.codes.staircases.cells import CellReader, Heights, Unsteady, heights
 from daclab.stages.codes.staircases.layout import KIND, PULSE, Layout, Staircase, layout_for
-from daclab.stages.harmonics.rig import Rig
+from daclab.stages.harmonics.patterns import (
+    calibration_of,
+)
 from daclab_drivers.digitizers.record import NOISE_BINS
 
 USUAL_TIME_S = 540.0
@@ -61,14 +65,14 @@ def staircases_work(setup: Setup, layout: Layout) -> Work:
 
 
 class _Climber:
-    def __init__(self, rig: Rig, layout: Layout, density_mw_hz: float) -> None:
-        self._bench, self._layout = rig.bench, layout
-        self._reader = CellReader(rig.bench, layout, density_mw_hz)
-        self._steady = (rig.bench.effort.steady_db + rig.guard.scatter_db) * NEPER_PER_DB
-        self._pair = alternating_codes(rig.bench.setup)
+    def __init__(self, bench: GuardedBench, layout: Layout, density_mw_hz: float) -> None:
+        self._bench, self._layout = bench, layout
+        self._reader = CellReader(bench, layout, density_mw_hz)
+        self._steady = (bench.effort.steady_db + bench.guard.scatter_db) * NEPER_PER_DB
+        self._pair = alternating_codes(bench.setup)
         # The first pulse calibrates every window, so its noise must be well under theirs.
-        first_s = max(_PULSE_S, 4 * layout.least_capture_s(rig.bench.setup))
-        self._per_lsb = retaken(rig.bench, lambda: self._pulse(first_s), _ATTEMPTS)
+        first_s = max(_PULSE_S, 4 * layout.least_capture_s(bench.setup))
+        self._per_lsb = retaken(bench, lambda: self._pulse(first_s), _ATTEMPTS)
         # The carrier of a square wave is 2 / pi of its height.
         volts_per_lsb = abs(self._per_lsb[len(self._per_lsb) // 2]) * layout.cells * np.pi / 2
         # A path is smooth, so what is ragged in the pulse's lines is error that all windows share.
@@ -211,34 +215,34 @@ def _rms(values: Floats | Complexes) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
 
 
-def _climb(rig: Rig, layout: Layout, until_s: float, sure_lsb: float, density_mw_hz: float) -> None:
-    bench, low_codes = rig.bench, layout.low_codes(rig.bench.setup)
+def _climb(
+    bench: GuardedBench, layout: Layout, deadline: Deadline, sure_lsb: float, density_mw_hz: float
+) -> None:
+    low_codes = layout.low_codes(bench.setup)
     assert bench.instruments.digitizer is not None
     overhead_s = bench.load_time_s(layout.size) + bench.instruments.digitizer.capture_time_s(0.05)
-    climber = _Climber(rig, layout, density_mw_hz)
+    climber = _Climber(bench, layout, density_mw_hz)
     for first in range(0, len(low_codes), _BLOCK):
         # Some time is kept for the pulses, and for windows that are read twice.
-        share_s = (until_s - bench.elapsed_s) / (1.1 * (len(low_codes) - first) + 4)
+        share_s = deadline.left_s / (1.1 * (len(low_codes) - first) + 4)
         climber.block(low_codes[first : first + _BLOCK], share_s - overhead_s, sure_lsb)
 
 
-def measure_staircases(rig: Rig, until_s: float, sure_lsb: float = SURE_LSB) -> bool:
-    """Every window is read, however short the time. The bench is left as it was tuned.
+def measure_staircases(bench: GuardedBench, deadline: Deadline, sure_lsb: float = SURE_LSB) -> bool:
+    """Every window is read, however short the time.
 
     False if the digitizer cannot show single cells, as when it has no anti-alias filter.
     """
-    bench, main, layout = rig.bench, rig.bench.setup, layout_for(rig.bench.setup)
+    main, layout = bench.setup, layout_for(bench.setup)
     assert layout is not None
     carrier = main.sample_rate_hz / layout.cell_samples / main.fundamental_hz
-    density_mw_hz = rig.calibration().noise_mw(carrier, main.attenuation_db, 1.0)
-    sure_lsb, first = max(sure_lsb, (rig.config.measure.band_lsb or 0) / 20), len(bench.loads)
-    bench.setup = replace(main, purpose=_PURPOSE)
-    bench.prepare()
-    try:
-        _climb(rig, layout, until_s, sure_lsb, density_mw_hz)
-    except Unsteady as fault:
-        bench.spoil(first, str(fault))
-        return False
-    finally:
-        bench.setup = main
+    density_mw_hz = calibration_of(bench).noise_mw(carrier, main.attenuation_db, 1.0)
+    sure_lsb, first = max(sure_lsb, (bench.config.measure.band_lsb or 0) / 20), len(bench.loads)
+    with bench.tuned(purpose=_PURPOSE):
+        bench.prepare()
+        try:
+            _climb(bench, layout, deadline, sure_lsb, density_mw_hz)
+        except Unsteady as fault:
+            bench.spoil(first, str(fault))
+            return False
     return True

@@ -1,0 +1,31 @@
+"""The record of instrument errors as a run begins: the user's figures, then the driver's."""
+
+from daclab.config.model import Config
+from daclab.model.instrument_errors import ErrorFigure, InstrumentErrors
+from daclab.procedure.instruments import Instruments
+
+_ASSUMED = {
+    # The worst that the data sheets of mid-range analyzers give.
+    "scale_db": 0.2,
+    # No data sheet was found for these three. They are round figures for a calibrated analyzer.
+    "attenuator_db": 0.3,
+    "flatness_db": 0.2,
+    "level_db": 0.5,
+    "distortion_dbc": None,
+    # An ordinary crystal oscillator.
+    "clock_ppm": 100.0,
+}
+
+
+def stated_errors(config: Config, instruments: Instruments) -> InstrumentErrors:
+    """A driver's figure is for its whole family, so it counts as assumed."""
+    stated = config.analyzer.accuracy.model_dump() | {"clock_ppm": config.source.clock_ppm}
+    figures = {}
+    for name, assumed in _ASSUMED.items():
+        driver = instruments.source if name == "clock_ppm" else instruments.analyzer
+        of_driver = getattr(driver.limits, name, None) if driver else None
+        if stated[name] is not None:
+            figures[name] = ErrorFigure(stated[name], "stated")
+        else:
+            figures[name] = ErrorFigure(assumed if of_driver is None else of_driver)
+    return InstrumentErrors(**figures)
