@@ -143,7 +143,7 @@ class SimulatedBench:
         self._settled().play(None)
 
     def insert_notch(self, frequency_hz: float | None) -> None:
-        """Put a twin-T notch, 50 dB deep, ahead of the analyzer. None takes it out."""
+        """Put a twin-T notch, `notch_db` deep, ahead of the analyzer. None takes it out."""
         self._settled().notch_hz = frequency_hz
 
     def _settled(self) -> Circuit:

@@ -53,7 +53,8 @@ class LineIn:
         circuit = self._circuit
         start_s = circuit.clock_s + _CAPTURE_S * self._rng.random()
         circuit.clock_s += _CAPTURE_S + count / self._rate_hz
-        volts = self._distorted(self._arriving(start_s + np.arange(count) / self._rate_hz))
+        times_s = start_s + np.arange(count) / self._rate_hz
+        volts = self._distorted(self._arriving(times_s + circuit.wander_s(times_s)))
         volts += self._noise_v() * self._rng.standard_normal(count)
         steps = 2 ** (_BITS - 1)
         return np.clip(np.rint(volts * (steps / _FULL_SCALE_V)), -steps, steps - 1) / steps

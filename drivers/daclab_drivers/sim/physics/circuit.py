@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, floor
+from math import ceil, floor, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,14 @@ from daclab_drivers.sim.physics.figures import (
     dac_noise_mw_hz_of,
     dynamics_of,
 )
+from daclab_drivers.sim.physics.memory import path_products
+from daclab_drivers.sim.physics.switching import switching_areas_vs
 from daclab_drivers.sim.settings import Simulation
 
 Phasors = NDArray[np.complex128]
 
 _MOST_LINES = 2**20
-_NOTCH_DEPTH_DB = 50.0
+_WANDER_PERIOD_S = 60.0
 _MOST_STRONG_LINES = 64
 # A spectrum is worked out for at least and, unless the pattern is longer, at most so many samples.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**13, 2**22
@@ -41,6 +43,11 @@ class Drive:
     sample_rate_hz: float
     full_scale_vpp: float
     offset_v: float = 0.0
+
+    def plays_as(self, other: Drive) -> bool:
+        """Whether the two differ in their offset at most."""
+        scales = ((drive.sample_rate_hz, drive.full_scale_vpp) for drive in (self, other))
+        return self.words is other.words and len(set(scales)) == 1
 
 
 class Spectrum:
@@ -72,6 +79,12 @@ class _Waveform:
 
     def __init__(self, samples: Floats, transients: Floats | None) -> None:
         self.samples, self._transients = samples, transients
+
+    @cached_property
+    def mean(self) -> float:
+        return float(
+            self.samples.mean() + (0 if self._transients is None else self._transients.mean())
+        )
 
     @cached_property
     def _spectrum(self) -> Phasors:
@@ -152,15 +165,30 @@ class Circuit:
 
     def play(self, drive: Drive | None) -> None:
         """Follow the source's output; None is off."""
+        if drive and (gap := self.simulation.wrap_gap_samples):
+            drive = replace(drive, words=np.pad(drive.words, (0, gap), mode="edge"))
         self.drive = drive
         if drive:
             self.full_scale_vpp = abs(drive.full_scale_vpp)
+
+    @property
+    def clock_ratio(self) -> float:
+        """What the analyzer now reads for each hertz of the source's, if they are not locked."""
+        wander = sqrt(2) * np.sin(2 * pi * self.clock_s / _WANDER_PERIOD_S)
+        simulation = self.simulation
+        return 1 + 1e-6 * float(simulation.clock_offset_ppm + simulation.clock_wander_ppm * wander)
+
+    def wander_s(self, times_s: Floats) -> Floats:
+        """How far its wander has put the source's clock ahead at these times."""
+        radians = 2 * pi / _WANDER_PERIOD_S
+        peak = 1e-6 * sqrt(2) * self.simulation.clock_wander_ppm
+        return peak * (1 - np.cos(radians * times_s)) / radians
 
     def mean_volts(self) -> float:
         """The DC level into an open circuit."""
         if not (drive := self._arriving()):
             return 0.0
-        mean = float(self._waveform(drive).samples.mean())
+        mean = self._waveform(drive).mean
         return 2 * (drive.offset_v + drive.full_scale_vpp * mean)
 
     def lines(self, low_hz: float, high_hz: float, ac_coupled: bool) -> tuple[Floats, Phasors]:
@@ -247,20 +275,26 @@ class Circuit:
         return frequencies_hz, volts * self.gain(frequencies_hz, ac_coupled)
 
     def _waveform(self, drive: Drive) -> _Waveform:
-        if self._converted:
-            known, waveform = self._converted
-            if known.words is drive.words and known.sample_rate_hz == drive.sample_rate_hz:
-                return waveform
+        if not (self._converted and self._converted[0].plays_as(drive)):
+            self._converted = drive, self._convert(drive)
+        return self._converted[1]
+
+    def _convert(self, drive: Drive) -> _Waveform:
+        simulation = self.simulation
         codes = (drive.words.astype(np.int64) << self.bits) >> drive.word_bits
         codes = interpolate(codes, self._interpolation, self.bits)
         rate_hz = drive.sample_rate_hz * self._interpolation
         levels, top = self._levels_lsb[codes], 2**self.bits - 1
-        held = with_dynamics(levels, codes, self.simulation.dac, self.bits, rate_hz)
-        transients = None
+        held = with_dynamics(levels, codes, simulation.dac, self.bits, rate_hz) / top - 0.5
+        if simulation.sync_leak_dbc is not None:
+            held[: len(held) // 2] += 10 ** (simulation.sync_leak_dbc / 20)
+        held = sum(path_products(held, simulation, rate_hz), held)
+        per_vs = rate_hz / (drive.full_scale_vpp or np.inf)
+        areas_vs = switching_areas_vs(codes, simulation.dac, self.bits)
+        transients = [per_vs * each for each in areas_vs]
         if self._dynamics:
-            transients = step_transients(levels, self._dynamics, self.bits, rate_hz) / top
-        self._converted = drive, _Waveform(held / top - 0.5, transients)
-        return self._converted[1]
+            transients.append(step_transients(levels, self._dynamics, self.bits, rate_hz) / top)
+        return _Waveform(held, sum(transients[1:], transients[0]) if transients else None)
 
     def gain(self, frequencies_hz: Floats, ac_coupled: bool) -> Phasors:
         """The path's response, from the DAC to the analyzer's attenuator."""
@@ -274,12 +308,15 @@ class Circuit:
             gain *= scale * np.prod(s - zeros, axis=1) / np.prod(s - poles, axis=1)
         if self.notch_hz:
             s = jf / self.notch_hz
-            gain *= (s * s + 4 * 10 ** (-_NOTCH_DEPTH_DB / 20) * s + 1) / (s * s + 4 * s + 1)
+            gain *= (s * s + 4 * 10 ** (-self.simulation.notch_db / 20) * s + 1) / (
+                s * s + 4 * s + 1
+            )
         if self.simulation.steep_highpass_hz:
             s = jf / self.simulation.steep_highpass_hz
             gain *= s**3 / (((s + 2) * s + 2) * s + 1)
-        if ac_coupled and self._coupling_hz:
-            gain *= jf / (jf + self._coupling_hz)
+        corners_hz = self.simulation.balun_hz, self.simulation.capacitor_hz
+        for corner_hz in filter(None, (*corners_hz, ac_coupled * self._coupling_hz)):
+            gain *= jf / (jf + corner_hz)
         return gain
 
 

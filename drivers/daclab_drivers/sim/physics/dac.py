@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from daclab_drivers.base import Codes, Floats
 from daclab_drivers.errors import SettingError
 from daclab_drivers.sim.physics.figures import Dynamics
+from daclab_drivers.sim.physics.memory import slow_errors_lsb
 from daclab_drivers.sim.settings import DEFAULT_DAC, SimulatedDac
 
 _S_CURVE_PEAK = 2 / 27**0.5  # of x - x^3
 _SETTLING_TILT = 0.1
+_NO_SLEW_S = 1e-30
 
 
 def static_levels_lsb(
@@ -91,7 +93,10 @@ def with_dynamics(
 ) -> Floats:
     """Return each sample's mean level: a transient counts by its area."""
     top = 2**bits - 1
-    held = _slewed(levels, top / (dac.slew_s * rate_hz)) if dac.slew_s else levels
+    held = levels = sum(slow_errors_lsb(levels, dac, bits, rate_hz), levels)
+    if dac.slew_s or dac.falling_slew_s:
+        slews_s = dac.slew_s or _NO_SLEW_S, dac.falling_slew_s or dac.slew_s
+        held = _slewed(levels, *(top / (slew_s * rate_hz) for slew_s in slews_s))
     if dac.settling_s:
         # The mid-scale time constant is linear, and so one of the path's poles.
         step = levels - np.roll(levels, 1)
@@ -116,15 +121,15 @@ def step_transients(levels: Floats, dynamics: Dynamics, bits: int, rate_hz: floa
     return (dynamics.lag_s * x * step + dynamics.glitch_s * np.abs(step)) * rate_hz
 
 
-def _slewed(targets: Floats, most_per_sample: float) -> Floats:
+def _slewed(targets: Floats, most_rise: float, most_fall: float) -> Floats:
     starts = np.roll(targets, 1)
-    if np.abs(targets - starts).max() > most_per_sample:
+    if np.abs(targets - starts).max() > min(most_rise, most_fall):
         # Ramps outlast a sample. A first lap brings the output into its steady state.
         ends = accumulate(
             targets.tolist() * 2,
-            lambda now, goal: min(max(goal, now - most_per_sample), now + most_per_sample),
+            lambda now, goal: min(max(goal, now - most_fall), now + most_rise),
         )
         starts = np.fromiter(ends, float)[len(targets) - 1 : -1]
     step = targets - starts
-    moved = np.clip(step, -most_per_sample, most_per_sample)
-    return starts + moved * (1 - np.abs(moved) / (2 * most_per_sample))
+    moved = np.clip(step, -most_fall, most_rise)
+    return starts + moved * (1 - moved / (2 * np.where(moved > 0, most_rise, -most_fall)))

@@ -25,8 +25,10 @@ _HARD_DISTORTION_DBC = {2: -80.0, 3: -95.0}
 class Input:
     """How the analyzer's input is set."""
 
+    #: Less the preamplifier's gain, if that is on.
     attenuation_db: float
     ac_coupled: bool
+    preamplified: bool = False
 
 
 class FrontEnd(ABC):

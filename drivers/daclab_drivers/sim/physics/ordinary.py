@@ -14,6 +14,7 @@ from daclab_drivers.sim.physics.figures import peak_volts
 from daclab_drivers.sim.physics.front_end import FrontEnd, Input
 
 _SCALE_KNOTS_DBM = np.arange(-200.0, 21.0, 20.0)
+_LOG_STAGE_DB = 10.0
 _MOST_KEPT = 200
 # Offsets from a line at which its phase noise is worked out: eight in each decade.
 _SKIRT_RBWS = np.outer([-1, 1], 10 ** (np.arange(80) / 8)).ravel()
@@ -29,7 +30,9 @@ class OrdinaryFrontEnd(FrontEnd):
         unit = np.random.default_rng([self._simulation.seed, 5])
         # Orders 2 to 5. The third always opposes the signal, so that it compresses.
         self._phases = np.exp(2j * np.pi * unit.uniform([0, 0.3, 0, 0], [1, 0.7, 1, 1]))
-        self._scale_db = figures.MOST_SCALE_ERROR_DB * unit.uniform(-1, 1, len(_SCALE_KNOTS_DBM))
+        most_db = _given(self._simulation.scale_error_db, figures.MOST_SCALE_ERROR_DB)
+        self._scale_db = most_db * unit.uniform(-1, 1, len(_SCALE_KNOTS_DBM))
+        self._log_turns = unit.random()
         self._drift_db = self._drifted_s = 0.0
         self._errors: dict[int, float] = {}
         self._noisy: Spectrum | None = None
@@ -71,7 +74,10 @@ class OrdinaryFrontEnd(FrontEnd):
     def _fresh_noise_mw(
         self, spectrum: Spectrum | None, frequencies_hz: Floats, rbw_hz: float, setting: Input
     ) -> Floats:
-        mw_hz = self._class.noise_dbm_hz.power(frequencies_hz) * 10 ** (setting.attenuation_db / 10)
+        mw_hz = self._class.noise_dbm_hz.power(frequencies_hz)
+        if setting.preamplified:
+            mw_hz += 10 ** ((figures.PREAMPLIFIER_NOISE_DBM_HZ + figures.PREAMPLIFIER_GAIN_DB) / 10)
+        mw_hz *= 10 ** (setting.attenuation_db / 10)
         if spectrum:
             arriving_mw_hz = self._signal_noise_mw_hz(spectrum, frequencies_hz, rbw_hz, setting)
             mw_hz += arriving_mw_hz * self._attenuator_error(setting) ** 2
@@ -80,9 +86,15 @@ class OrdinaryFrontEnd(FrontEnd):
     def shown_dbm(self, levels_dbm: Floats, setting: Input) -> Floats:
         elapsed_s, self._drifted_s = self._circuit.clock_s - self._drifted_s, self._circuit.clock_s
         self._drift_db += self._rng.normal(0, figures.DRIFT_DB * sqrt(elapsed_s / figures.DRIFT_S))
-        return (
-            levels_dbm + self._scale_error_db(levels_dbm - setting.attenuation_db) + self._drift_db
-        )
+        simulation, mixer_dbm = self._simulation, levels_dbm - setting.attenuation_db
+        shown_dbm = levels_dbm + self._scale_error_db(mixer_dbm) + self._drift_db
+        if simulation.log_ripple_db:
+            turns = mixer_dbm / _LOG_STAGE_DB + self._log_turns
+            shown_dbm += simulation.log_ripple_db * np.sin(2 * np.pi * turns)
+        alignments = self._circuit.clock_s // simulation.alignment_s
+        shown_dbm += simulation.alignment_db * (alignments % 2)
+        step_db = simulation.reading_step_db
+        return np.rint(shown_dbm / step_db) * step_db if step_db else shown_dbm
 
     def _scale_error_db(self, mixer_dbm: Floats) -> Floats:
         """A curve that eases from each knot to the next, and so never passes either."""
@@ -95,11 +107,12 @@ class OrdinaryFrontEnd(FrontEnd):
         step = round(10 * setting.attenuation_db) % 2**16  # A preamplifier can make it negative.
         if step not in self._errors:
             rng = np.random.default_rng([self._simulation.seed, 6, step])
-            self._errors[step] = 10 ** (rng.normal(0, figures.ATTENUATOR_ERROR_DB) / 20)
+            rms_db = _given(self._simulation.attenuator_error_db, figures.ATTENUATOR_ERROR_DB)
+            self._errors[step] = 10 ** (rng.normal(0, rms_db) / 20)
         return self._errors[step]
 
-    def _factors(self) -> Phasors:
-        """Of v^2 to v^5, for v in volts at the mixer."""
+    def _factors(self, gain: float) -> Phasors:
+        """Of v^2 to v^5, for v in volts at the mixer, behind an attenuator of this gain."""
         square = 2 / peak_volts(self._class.second_harmonic_intercept_dbm)
         cube = 4 / (3 * peak_volts(self._class.third_order_intercept_dbm) ** 2)
         stated_v = self._circuit.full_scale_vpp / 2 / sqrt(10)  # Where figures in dBc hold.
@@ -107,7 +120,11 @@ class OrdinaryFrontEnd(FrontEnd):
             square = 2 * 10 ** (dbc / 20) / stated_v
         if (dbc := self._simulation.analyzer_h3_dbc) is not None:
             cube = 4 * 10 ** (dbc / 20) / stated_v**2
-        return np.array([square, cube, square * cube, cube * cube]) * self._phases
+        factors = np.array([square, cube, square * cube, cube * cube]) * self._phases
+        if (dbc := self._simulation.fixed_harmonics_dbc) is not None:
+            peak_v = gain * self._circuit.full_scale_vpp / 2
+            factors[:2] += 10 ** (dbc / 20) * np.array([2 / peak_v, 4 / peak_v**2])
+        return factors
 
     def _products(self, spectrum: Spectrum, gain: float) -> Phasors:
         """What the mixer adds to each line, behind an attenuator of this gain."""
@@ -115,7 +132,7 @@ class OrdinaryFrontEnd(FrontEnd):
             self._mixed, self._products_by_gain = spectrum, {}
         if gain not in self._products_by_gain:
             volts, limit_v = spectrum.samples_v * gain, peak_volts(figures.CLIPPING_DBM)
-            clipped, factors = volts.clip(-limit_v, limit_v), self._factors()
+            clipped, factors = volts.clip(-limit_v, limit_v), self._factors(gain)
             in_phase, quadrature = (
                 polyval(clipped, part.astype(clipped.dtype)) * clipped**2
                 for part in (factors.real, factors.imag)
@@ -136,6 +153,10 @@ class OrdinaryFrontEnd(FrontEnd):
         mw_hz = self._class.phase_noise_dbc_hz.power(offsets_hz) @ np.concatenate([lines_mw] * 2)
         mw_hz += self._circuit.noise_mw_hz(knots_hz, setting.ac_coupled)
         return np.exp(np.interp(frequencies_hz, knots_hz, np.log(mw_hz + 1e-60)))
+
+
+def _given(value: float | None, usual: float) -> float:
+    return usual if value is None else value
 
 
 def _knots_hz(frequencies_hz: Floats, lines_hz: Floats, rbw_hz: float) -> Floats:

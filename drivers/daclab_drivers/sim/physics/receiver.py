@@ -47,6 +47,7 @@ class Sweep:
     count: int = 1
     ac_coupled: bool = True
     shared_reference: bool = False
+    preamplified: bool = False
 
     @cached_property
     def frequencies_hz(self) -> Floats:
@@ -54,7 +55,7 @@ class Sweep:
 
     @property
     def input(self) -> Input:
-        return Input(self.attenuation_db, self.ac_coupled)
+        return Input(self.attenuation_db, self.ac_coupled, self.preamplified)
 
     @property
     def bandwidth_hz(self) -> float:
@@ -159,7 +160,7 @@ class Receiver:
 
     def _clock(self, sweep: Sweep) -> float:
         """What the analyzer reads for each hertz of the source's."""
-        return 1 if sweep.shared_reference else 1 + self._simulation.clock_offset_ppm * 1e-6
+        return 1 if sweep.shared_reference else self._circuit.clock_ratio
 
     def _lines(self, sweep: Sweep, margin_hz: float) -> tuple[Floats, Floats]:
         """Frequency on the analyzer's clock and power of each line after the mixer."""

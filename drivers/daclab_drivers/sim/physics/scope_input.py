@@ -66,7 +66,7 @@ class ScopeInput:
         circuit, converter = self._circuit, self._converter
         bandwidth_hz = _LIMITED_HZ if limited else _FULL_HZ
         # A clock that runs slow reads frequencies high.
-        times_s = np.arange(count) * ((1 + 1e-6 * circuit.simulation.clock_offset_ppm) / rate_hz)
+        times_s = np.arange(count) * (circuit.clock_ratio / rate_hz)
         volts = self._arriving(times_s, ac_coupled, bandwidth_hz) + self._level(times_s, ac_coupled)
         circuit.clock_s += count / rate_hz
         half = 2 ** (converter.bits - 1)

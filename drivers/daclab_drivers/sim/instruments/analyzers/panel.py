@@ -12,6 +12,7 @@ import numpy as np
 from daclab_drivers.base import Floats
 from daclab_drivers.sim.instruments.base import Request, ScpiInstrument
 from daclab_drivers.sim.physics.circuit import Circuit
+from daclab_drivers.sim.physics.figures import PREAMPLIFIER_GAIN_DB
 from daclab_drivers.sim.physics.receiver import Detector, Receiver, Scale, Sweep
 from daclab_drivers.sim.protocols import scpi
 from daclab_drivers.sim.protocols.scpi import Range, ScpiError
@@ -247,7 +248,7 @@ class SpectrumAnalyzer(ScpiInstrument):
         return self.receiver.input_dbm(self.state.coupling == "AC")
 
     def overloaded(self) -> bool:
-        attenuation_db = self.sweep().attenuation_db - 20 * self.state.preamp
+        attenuation_db = self.sweep().attenuation_db - PREAMPLIFIER_GAIN_DB * self.state.preamp
         if self.input_dbm() - attenuation_db > self.mixer_limit_dbm:
             return True
         return self.receiver.overloaded(attenuation_db, self.state.coupling == "AC")
@@ -258,7 +259,8 @@ class SpectrumAnalyzer(ScpiInstrument):
     def acquire(self) -> None:
         sweep = self.sweep()
         # A preamplifier lowers the noise and drives the mixer as less attenuation would.
-        seen = replace(sweep, attenuation_db=sweep.attenuation_db - 20 * self.state.preamp)
+        net_db = sweep.attenuation_db - PREAMPLIFIER_GAIN_DB * self.state.preamp
+        seen = replace(sweep, attenuation_db=net_db, preamplified=self.state.preamp)
         self._last = sweep, self.shown_dbm(seen) - self.external_gain_db + self.correction_db
         self.circuit.clock_s += self.sweep_overhead_s + sweep.count * sweep.time_s
 
