@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from base64 import b64decode, b64encode
 from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
@@ -20,35 +21,47 @@ from daclab.report.sweeps.pages import write_sweep_report
 from release.user import blank_pictures
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "../x", r"$\bad$", "a;*RST"]
+STORED = Path(__file__).parents[1] / "stored/format-2"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"""
-INSPECTOR = """<script>
-onload = () => {
-  const seen = {};
-  for (const frame of document.querySelectorAll("iframe")) {
-    const page = frame.contentDocument, all = (query) => [...page.querySelectorAll(query)];
-    seen[frame.name] = {
-      heading: page.querySelector("h1").innerText,
-      text: page.body.innerText,
-      cells: all("td").map((cell) => cell.textContent),
-      images: all("img").map((image) => [image.src.slice(0, 11), image.naturalWidth]),
-      links: [...page.links].map((link) => link.href),
-      active: all("script, link, iframe, object, [onload], [onerror]").length,
-      plot_ends: page.querySelector("img").getBoundingClientRect().bottom,
-      overflow: Math.max(...all(".scroll").map((box) => box.scrollWidth - box.clientWidth), 0)
-        + page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    };
-  }
-  document.body.textContent = JSON.stringify(seen);
-};
-</script>"""
+# Windows of two sizes, and the width within the margins of an A4 page.
+WIDTHS = {"1280": 1280, "1920": 1920, "print": 703}
+INSPECTOR = Path(__file__).with_name("inspector.js").read_text(encoding="utf-8")
 
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH"),
+]
+
+
+def lot_page(lot_of, folder):
+    values = [
+        {"dut.name": f"LOT2419-W07-{part:03}", "source.channel": channel, "temperature_c": degrees}
+        for part in range(50)
+        for channel in (1, 2, 3, 4)
+        for degrees in (-40, 85)
+    ]
+    means, sigmas = [[1.4], [0], [0.002]], [[0.25], [15e-6], [0.002]]
+    lot = lot_of(folder, values, *np.random.default_rng(0).normal(means, sigmas, (3, 400)))
+    write_sweep_report(lot)
+    return folder / "report.html"
+
+
+def overprinted(page):
+    """A copy with faults in its text and in a plot, which the inspector must find."""
+    text = page.read_text(encoding="utf-8")
+    encoded = re.search('base64,(.*?)"', text)[1]
+    svg = re.sub("(<text[^>]*>)Code</text>", r"\g<0>\1label</text>", b64decode(encoded).decode())
+    faults = """<p style="width: 4em; overflow: hidden; white-space: pre">too wide for its box</p>
+        <p>over</p><p style="margin-top: -26px">under</p><footer"""
+    text = text.replace(encoded, b64encode(svg.encode()).decode()).replace("<footer", faults)
+    page.with_name("overprinted.html").write_text(text, encoding="utf-8")
+    return page.with_name("overprinted.html")
 
 
 @pytest.fixture(scope="module")
-def seen(runs, bench, result_of, tmp_path_factory):
+def layouts(runs, bench, result_of, evidenced, lot_of, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     pages = {method: result.folder / "report.html" for method, result in runs.items()}
     daclab.reconstruct({2: -75.1, 3: -74.5, 5: -90}, 14, out=folder / "table")
@@ -68,19 +81,58 @@ def seen(runs, bench, result_of, tmp_path_factory):
     write_report(view_of(result_of(np.zeros(16), "W" * 1000)), folder)
     pages["long name"] = folder / "report.html"
 
+    (folder / "evidence").mkdir()
+    write_report(view_of(evidenced), folder / "evidence")
+    pages["evidence"] = folder / "evidence" / "report.html"
+    spectrum = shutil.copytree(STORED / "spectrum-two-tones", folder / "spectrum")
+    pages["spectrum"] = daclab.analyze(spectrum).folder / "report.html"
+    pages["lot"] = lot_page(lot_of, folder / "lot")
+    pages["overprinted"] = overprinted(pages["evidence"])
+
     frames = (
-        f'<iframe name="{n}" width="1280" height="720" src="{p.as_uri()}"></iframe>'
-        for n, p in pages.items()
+        f'<iframe name="{name}/{medium}" width={width} height=720 src="{path.as_uri()}"></iframe>'
+        for name, path in pages.items()
+        for medium, width in WIDTHS.items()
     )
-    (folder / "all.html").write_text(INSPECTOR + "".join(frames), encoding="utf-8")
+    text = f'<meta charset="utf-8"><script>{INSPECTOR}</script>{"".join(frames)}'
+    (folder / "all.html").write_text(text, encoding="utf-8")
     command = [CHROMIUM, *FLAGS.split(), f"--user-data-dir={folder / 'profile'}"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         command.append("--no-sandbox")
     command.append((folder / "all.html").as_uri())
     dom = subprocess.run(command, capture_output=True, check=True, timeout=120, encoding="utf-8")
     found = json.loads(html.unescape(re.search("<body>(.*)</body>", dom.stdout, re.S)[1]))
-    assert found.keys() == pages.keys()
+    assert len(found) == len(pages) * len(WIDTHS)
     return found
+
+
+@pytest.fixture(scope="module")
+def seen(layouts):
+    names = (key.removesuffix("/1280") for key in layouts if key.endswith("/1280"))
+    return {name: layouts[f"{name}/1280"] for name in names if name != "overprinted"}
+
+
+def test_no_text_overlaps_or_is_clipped(layouts):
+    faults = {name: page["faults"] for name, page in layouts.items() if page["faults"]}
+    planted = [faults.pop(f"overprinted/{medium}") for medium in WIDTHS]
+    assert not faults, json.dumps(faults, indent=1, ensure_ascii=False)
+    for found in planted:
+        assert "too wide for its box is clipped" in found
+        assert {"under overlaps over", "over overlaps under"} & set(found)
+        assert "Code overlaps label" in found
+
+
+def test_plots_are_two_across_and_large(layouts):
+    for medium, least in (("1280", 580), ("1920", 600), ("print", 330)):
+        first, second, third, *_ = layouts[f"lot/{medium}"]["plots"]
+        assert first["top"] == second["top"] < third["top"]
+        assert first["width"] == second["width"] >= least
+
+
+def test_each_caveat_stands_once(seen):
+    for name, page in seen.items():
+        caveats = [text for text in page["caveats"] if len(text) > 30]
+        assert all(page["text"].count(text) == 1 for text in caveats), name
 
 
 def test_every_page_is_self_contained_and_fits_its_window(seen):
@@ -88,12 +140,13 @@ def test_every_page_is_self_contained_and_fits_its_window(seen):
         assert page["images"], name
         assert all(start == "data:image/" for start, _ in page["images"]), name
         if not name.startswith("part"):
-            assert all(width > 500 for _, width in page["images"]), name
-            assert page["plot_ends"] < 650 or name in ("sweep", "comparison", "long name"), name
+            assert all(width > 400 for _, width in page["images"]), name
+            assert page["table_ends"] < 720 or name in ("lot", "long name"), name
         assert page["active"] == 0, name
         assert page["overflow"] == 0, name
         assert not re.search(r"\b(None|nan)\b", page["text"]), name
-        assert ("Simulated bench" in page["text"]) == (name not in ("table", "long name"))
+        is_simulated = name not in ("table", "long name", "evidence")
+        assert ("Simulated bench" in page["text"]) == is_simulated
 
 
 @pytest.mark.parametrize(
@@ -102,20 +155,26 @@ def test_every_page_is_self_contained_and_fits_its_window(seen):
         (
             "signed",
             [
-                "Limits",
-                "INL of every code",
+                "Results",
+                "every code",
                 "cannot resolve",
+                "DNL around the worst code",
                 "Quadrature",
                 "Before and after",
                 "N9030B",
             ],
         ),
-        ("magnitude", ["Limits", "signs-assumed", "Envelope over all signs", "Re-simulated"]),
-        ("per-code", ["Monotonic", "unary bits", "unseen readings", "Worst codes", "Bit weights"]),
-        ("meter", ["Limits", "9 of 64 codes", "Noise of one reading", "Drift"]),
+        ("magnitude", ["Results", "signs-assumed", "envelope over all signs", "Re-simulated"]),
+        (
+            "per-code",
+            ["Monotonicity", "unary bits", "unseen readings", "Worst codes", "Bit weights"],
+        ),
+        ("meter", ["Results", "9 of 64 codes", "Noise of one reading", "Drift"]),
         ("response", ["this method gives no curve", "Tones", "Theory", "Images"]),
         ("table", ["no limits set", "signs-assumed", "1/5 of the range", "−75.10"]),
-        ("sweep", ["did not pass", "signs-assumed at 5 points", "over parts", "Every point"]),
+        ("sweep", ["signs-assumed. At 5 points", "over parts", "did not pass", "Every point"]),
+        ("spectrum", ["SFDR", "IMD3", "Two-tone spectrum", "Spurs", "Intermodulation"]),
+        ("lot", ["mismatch", "µV/°C", "Yield", "Cpk", "Histogram of peak INL", "Every part"]),
         ("comparison", ["Differences from run 1", "Bands agree", "Runs"]),
     ],
 )

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -16,14 +17,13 @@ import daclab
 from daclab.cli.terminal import print_result
 from daclab.methods.lookup import view_of
 from daclab.model.estimate import Carrier, Estimate, Harmonic, Notice, contradiction
-from daclab.model.levels import DC_LEVELS
+from daclab.model.levels import DC_LEVELS, curve_from_levels
 from daclab.model.tabulated import default_sine, from_magnitudes, from_phases, noisy_harmonic
 from daclab.report.drawing.curves import extreme_codes
 from daclab.report.drawing.picture import render
+from daclab.report.drawing.plot import picture_of
 from daclab.report.single.pages import write_report
-from daclab.report.single.plots import detail_figure
-from daclab.report.single.tables import limits_table
-from daclab.report.single.tiles import tiles
+from daclab.report.single.truth import truth_figure
 from daclab.result import Result
 from daclab.store.point import write_outputs
 from daclab.units import format_hz
@@ -38,6 +38,12 @@ def page(result):
 
 def lines(figure):
     return {line.get_label(): line for panel in figure.axes for line in panel.lines}
+
+
+def plotted(result, title):
+    """The lines of the page's plot that has this title."""
+    (plot,) = (plot for plot in view_of(result).plots() if plot.title == title)
+    return lines(picture_of("", "", [plot]))
 
 
 def test_each_method_writes_its_pictures(runs):
@@ -78,7 +84,7 @@ def test_a_harmonic_in_the_noise_is_shown_as_a_bound(tmp_path):
     levels_dbc = {1: 0, 2: -70, 3: -100}
     harmonics = [noisy_harmonic(number, level, -100) for number, level in levels_dbc.items()]
     result = Result(from_magnitudes(harmonics, default_sine(10, 3)), {"name": "dac"}, tmp_path)
-    drawn = lines(detail_figure(result))
+    drawn = plotted(result, "Harmonics")
     assert list(drawn["measured"].get_xdata()) == [2]
     assert list(drawn["upper bound, in the noise"].get_xdata()) == [3]
     np.testing.assert_allclose(drawn["noise floor"].get_ydata(), -100)
@@ -98,39 +104,35 @@ def test_measured_phases_give_a_band_and_signs(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("inferred", "warning", "tile", "line"),
+    ("inferred", "warning", "words"),
     [
-        (0, "", ("yes", "no step falls"), "LSB; monotonic\n"),
-        (
-            0,
-            "model-misfit",
-            ("not shown", "a step is in doubt or unread"),
-            "monotonicity not shown",
-        ),
-        (
-            9,
-            "",
-            ("by inference", "no measured step falls; 9 of 63 steps are inferred"),
-            "monotonic by inference; 9 of 63 steps are inferred",
-        ),
+        (0, "", "monotonic"),
+        (0, "model-misfit", "monotonicity not shown"),
+        (9, "", "monotonic by inference"),
     ],
 )
-def test_monotonicity_says_only_what_was_seen(result_of, capsys, inferred, warning, tile, line):
+def test_monotonicity_says_only_what_was_seen(
+    result_of, sheet_of, capsys, inferred, warning, words
+):
     curve = replace(result_of(np.zeros(64)).estimate.curve, inferred_steps=inferred)
     result = Result(Estimate(DC_LEVELS, 6, curve, warnings=(Notice(warning, ""),)), {"name": "a"})
-    assert ("Monotonic", *tile) in tiles(result)
+    sheet = sheet_of(result)
+    assert sheet["Monotonicity"]["Conditions"] == f"smallest step; {words}"
+    assert ("9 of 63 steps are inferred." in sheet["footnotes"]) == bool(inferred)
     print_result(result)
-    assert line in capsys.readouterr().out
+    line = f"LSB; {words}" + "; 9 of 63 steps are inferred" * bool(inferred)
+    assert f"{line}\n" in capsys.readouterr().out
 
 
-def test_a_signed_run_shows_the_curve_that_was_judged_and_its_bench(runs, capsys):
+def test_a_signed_run_shows_the_curve_that_was_judged_and_its_bench(runs, sheet_of, capsys):
     result = runs["signed"]
     drawn, (check, _) = lines(result.plot()), result.checks
     assert np.abs(drawn["every code"].get_ydata()).max() == check.value
     np.testing.assert_array_equal(drawn["smooth curve"].get_ydata(), result.inl_lsb)
     print_result(result)
-    for text in (page(result), shown := capsys.readouterr().out):
-        assert f"{check.value:.2f} LSB" in text
+    assert float(sheet_of(result)["INL"]["Typ"][1:]) == pytest.approx(check.value, abs=0.005)
+    assert f"{check.value:.2f} LSB" in (shown := capsys.readouterr().out)
+    for text in (page(result), shown):
         assert "harmonics only" in text
         assert format_hz(result.figures["fundamental_hz"]) in text
         assert f"{result.figures['level_dbm']:.2f} dBm" in text
@@ -152,23 +154,72 @@ def test_a_faulty_benchs_figures_are_not_shown(runs, tmp_path, capsys, has_curve
     assert '<failure type="inconclusive"' in (tmp_path / "junit.xml").read_text(encoding="utf-8")
 
 
-def test_bounds_and_levels_read_plainly_among_the_limits():
+def test_bounds_and_levels_read_plainly_among_the_limits(sheet_of):
     buried = Harmonic(2, -86.79, low_dbc=-400.0, high_dbc=-86.79, below_noise=True)
     found = Estimate(DC_LEVELS, 8, None, (Harmonic(1, 0), buried), carrier=Carrier(1e6, 3.9, 3.9))
     config = {"dut": {"level_dbm": 4}, "limits": {"sfdr_dbc": 80}}
-    sfdr, level = limits_table(Result(found, {"name": "a", "config": config})).rows
-    assert sfdr == (
-        ["pass", "SFDR, harmonics only", "≥ 86.79 dBc", "≥ 80 dBc"],
-        "over harmonics up to 2 with the tone at 1 MHz",
-        None,
-    )
-    assert level.cells == ["pass", "Full-scale level", "3.90 dBm", "4 ± 1.5 dBm"]
+    sheet = sheet_of(Result(found, {"name": "a", "config": config}))
+    sfdr, level = sheet["SFDR, harmonics only"], sheet["Full-scale level"]
+    assert [sfdr[key] for key in ("Min", "Typ", "Limit", "Verdict")] == [
+        "≥ 86.8",
+        "",
+        "≥ 80",
+        "pass",
+    ]
+    assert "Over harmonics up to 2 with the tone at 1 MHz." in sheet["footnotes"]
+    assert [level[key] for key in ("Typ", "Limit", "Unit")] == ["3.9", "4 ±1.5", "dBm"]
+
+
+def test_whatever_is_judged_is_plotted(runs):
+    for method in ("signed", "per-code"):
+        shown = {name for plot in view_of(runs[method]).plots() for name in plot.shows}
+        assert {check.name for check in runs[method].checks} <= shown
+
+
+def test_the_close_up_is_of_the_worst_step_within_the_judged_codes(result_of):
+    errors_lsb = np.zeros(1024)
+    errors_lsb[5:] += 0.9
+    errors_lsb[700:] -= 0.5
+    result = result_of(errors_lsb, limits={"dnl_lsb": 0.6, "codes": [16, 1000]})
+    captions = {plot.title: plot.caption for plot in view_of(result).plots()}
+    assert "code 700 is off by −0.500" in captions["DNL around the worst code"]
+
+
+def test_the_evidence_for_a_curve_is_shown_where_a_result_has_it(evidenced, tmp_path, capsys):
+    drawn = plotted(evidenced, "Meter against spectrum")
+    np.testing.assert_allclose(drawn["difference"].get_ydata(), [0, 0.25, 0])
+    assert {"H2", "H3", "quadrature"} <= plotted(
+        evidenced, "Low harmonics against frequency"
+    ).keys()
+    with blank_pictures():
+        write_report(view_of(evidenced), tmp_path)
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert text.count("confirmed down to 2 kHz. Slower errors, such as self-heating") == 1
+    assert re.search("Level scale.*0.1.*dB.*stated.*Sample clock.*60.*ppm.*assumed", text, re.S)
+    assert "confirmed down to 2 kHz" in " ".join(t.get_text() for t in evidenced.plot().texts)
+    print_result(evidenced)
+    assert "confirmed down to 2 kHz" in capsys.readouterr().out
+
+    by_meter = Result(replace(evidenced.estimate, details={"confirmed_at_hz": 0}), evidenced.run)
+    assert list(view_of(by_meter).caveats()) == [
+        "The curve holds at DC, since a meter fixed its shape."
+    ]
+
+
+def test_a_point_with_few_readings_stays_small(tmp_path):
+    codes = np.linspace(0, 2**20 - 1, 257).round().astype(int)
+    curve = curve_from_levels(20, codes, codes + np.sin(codes / 1e5), 0.01, 0.01)
+    result = Result(Estimate(DC_LEVELS, 20, curve), {"name": "a"})
+    view_of(result).write_data(tmp_path)
+    table = np.genfromtxt(tmp_path / "transfer.csv", delimiter=",", names=True)
+    np.testing.assert_array_equal(table["code"], codes)
+    np.testing.assert_allclose(table["inl_lsb"], result.inl_lsb[codes], atol=1e-5)
 
 
 def test_the_demo_picture_sets_both_methods_against_the_truth(runs):
     result = runs["signed"]
     # Gain and offset are no part of INL.
-    figure = view_of(result).main_figure(truth_lsb=1.01 * result.level_lsb + 3)
+    figure = truth_figure(result, 1.01 * result.level_lsb + 3)
     truth, published, ours = figure.axes[0].lines
     np.testing.assert_allclose(truth.get_ydata(), result.inl_lsb, atol=1e-9)
     levels_dbc = {h.number: h.measured_dbc for h in result.harmonics}

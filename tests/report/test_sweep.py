@@ -19,7 +19,7 @@ def page_of(sweep, drawn=False):
 
 def rows_under(heading, page):
     section = page.split(f"<h2>{heading}</h2>")[1].split("<h2>")[0]
-    rows = [re.findall(r"<td.*?>(.*?)</td>", row, re.S) for row in section.split("<tr>")]
+    rows = [re.findall(r"<td.*?>(.*?)</td>", row, re.S) for row in section.split("<tr")]
     return [[re.sub("<.*?>", "", cell) for cell in row] for row in rows if row]
 
 
@@ -28,11 +28,11 @@ def test_failures_come_first_and_every_measured_point_is_linked(sweep_of):
     page = page_of(sweep, drawn=True)
     troubled = rows_under("Points that did not pass", page)
     assert [row[:2] for row in troubled] == [["3", "fail"], ["2", "error"]]
-    assert troubled[0][-1] == "inl_lsb 3 against 2: fail"
+    assert troubled[0][-1] == "inl_lsb 3.000 LSB against 2: fail"
     assert rows_under("Results", page) == [
-        ["Peak INL", "3.000 LSB", "≤ 2 LSB", "fail", "worst of 3, at N 2"]
+        ["Peak INL", "worst at N 2", "1.000", "1.500", "3.000", "", "≤ 2", "LSB", "fail"]
     ]
-    assert "Conditions: N 0 to 4" in page
+    assert "Static: N 0 to 4" in page
     assert "Only 3 of the 5 points have a result" in page
     assert page.index("did not pass") < page.index("<img")
     outcomes = [row[1] for row in rows_under("Every point", page)]
@@ -50,11 +50,13 @@ def test_spread_over_repeats_and_over_parts_whose_keys_move_together(sweep_of):
         for repeat in (1, 2, 3)
     ]
     page = page_of(sweep_of(values, [1.0, 2.0, 3.0, 5.0, 7.0, "error"]))
-    assert rows_under("Spread over repeats", page) == [
-        ["A", "1", "3", "2.000 ± 1.000\n1.000 to 3.000"],
-        ["B", "2", "2", "6.000 ± 1.414\n5.000 to 7.000"],
+    assert rows_under("Statistics over repeats alone", page) == [
+        ["Peak INL", "3", "1.000", "2.000", "3.000", "2.000", "1.000", "≤ 2", "LSB", "0.00"],
+        ["Peak INL", "2", "5.000", "6.000", "7.000", "6.000", "1.414", "≤ 2", "LSB", "−0.94"],
     ]
-    assert rows_under("Spread over parts", page) == [["2", "4.000 ± 2.828\n2.000 to 6.000"]]
+    assert rows_under("Statistics over parts, channels and repeats", page) == [
+        ["Peak INL", "5", "1.000", "3.000", "7.000", "3.600", "2.408", "≤ 2", "LSB", "−0.22"]
+    ]
 
 
 @pytest.mark.parametrize(
@@ -91,9 +93,10 @@ def test_frequency_and_level_are_plotted_in_hertz_and_dbfs_with_a_curve_for_the_
     assert (tone.get_xlabel(), level.get_xlabel()) == ("Tone (Hz)", "Level (dBFS)")
     assert tone.lines[1].get_xydata().tolist() == [[1e6 + 7, 1.0], [2e6 + 7, 1.5]]
     assert level.lines[3].get_xydata().tolist() == [[-12, 1.7], [-6, 1.6], [0, 1.5]]
-    assert [[text.get_text().strip() for text in legend.texts] for legend in figure.legends] == [
-        ["Level 0 dBFS", "Level −6 dBFS", "Level −12 dBFS"],
-        ["Tone 1 MHz", "Tone 2 MHz"],
+    legends = tone.get_legend(), level.get_legend()
+    assert [[text.get_text().strip() for text in legend.texts] for legend in legends] == [
+        ["Level 0 dBFS", "Level −6 dBFS", "Level −12 dBFS", "limit, ≤ 2 LSB"],
+        ["Tone 1 MHz", "Tone 2 MHz", "limit, ≤ 2 LSB"],
     ]
 
 

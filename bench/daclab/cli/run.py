@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from daclab.cli.progress import shown_progress
-from daclab.cli.terminal import exit_status, print_result, print_rows, sweep_figure_rows
+from daclab.cli.terminal import exit_status, limit_text, print_result, print_rows, sweep_figure_rows
 
 if TYPE_CHECKING:
     from daclab.result import Result
@@ -55,6 +55,7 @@ def conclude(result: Result | SweepResult) -> int:
 
 def _print_sweep(sweep: SweepResult) -> None:
     from daclab.findings.provenance import conditions_among
+    from daclab.report.lot.parts import parts_of, yield_text
     from daclab.sweep.result import describe
 
     outcomes = Counter(point.verdict or point.status for point in sweep.points)
@@ -70,10 +71,13 @@ def _print_sweep(sweep: SweepResult) -> None:
         rows.append(("Warning", f"{code} at {count} of {len(sweep.points)} points"))
     troubled = [point for point in sweep.points if point.error or exit_status(point.verdict)]
     for point in troubled[:_LISTED_POINTS]:
-        missed = ", ".join(f"{c.name} {c.verdict}" for c in point.checks if c.verdict != "pass")
+        missed = "; ".join(limit_text(c) for c in point.checks if c.verdict != "pass")
+        missed = missed or "the bench was at fault"
         rows.append((point.folder.name, f"{describe(point.values)}: {point.error or missed}"))
     if troubled[_LISTED_POINTS:]:
         rows.append(("", f"and {len(troubled) - _LISTED_POINTS} more; see summary.csv"))
+    if len(parts := parts_of(sweep.points, sweep.name)) > 1 and yield_text(parts):
+        rows.append(("Yield", yield_text(parts)))
     if sweep.verdict:
         rows.append(("Verdict", sweep.verdict))
     print_rows(rows)

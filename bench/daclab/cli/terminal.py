@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import shutil
+import sys
 import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -11,19 +14,36 @@ from daclab.units import format_duration, format_hz
 if TYPE_CHECKING:
     from daclab.findings.sweep import SweepFindings
     from daclab.model.limits import Check
+    from daclab.model.quantities import Quantity
     from daclab.result import Result
 
 Row = tuple[str, str]
 _SHORT = {"tue_lsb": "TUE"}
-# In words, since not every console has the signs.
-_BOUNDS = {"": "", "≤": "at most ", "≥": "at least "}
+# Not every console has these signs.
+_PLAIN = str.maketrans(
+    {"≤": "at most", "≥": "at least", "\N{MINUS SIGN}": "-", "±": "+/-", "µ": "u", "°": "deg"}
+)
+# The width of output that goes to a file or a pipe, and the least that is left beside the labels.
+_PIPED_COLUMNS, _LEAST_COLUMNS = 100, 20
 
 
-def print_rows(rows: list[tuple[str, str]]) -> None:
+def _columns() -> int:
+    if "COLUMNS" in os.environ or (sys.stdout and sys.stdout.isatty()):
+        # A line that fills the last column makes some consoles skip the next.
+        return shutil.get_terminal_size((_PIPED_COLUMNS, 24)).columns - 1
+    return _PIPED_COLUMNS
+
+
+def print_rows(rows: list[Row]) -> None:
     width = max(len(label) for label, _ in rows) + 2
+    room = max(_columns() - width, _LEAST_COLUMNS)
     for label, text in rows:
-        lines = textwrap.wrap(text, 100 - width, break_long_words=False, break_on_hyphens=False)
+        lines = textwrap.wrap(text, room, break_long_words=False, break_on_hyphens=False)
         print(f"{label:{width}}" + f"\n{'':{width}}".join(lines))
+
+
+def plain(text: str) -> str:
+    return text.translate(_PLAIN)
 
 
 def counted(count: int | None, noun: str) -> str:
@@ -38,6 +58,7 @@ def _curve_rows(result: Result) -> Iterator[Row]:
     import numpy as np
 
     from daclab.model.linearity import inferred_note
+    from daclab.report import wording
 
     figures, inferred = result.figures, inferred_note(result.estimate)
     if figures["inl_peak_lsb"] is not None:
@@ -51,20 +72,17 @@ def _curve_rows(result: Result) -> Iterator[Row]:
             "; ".join([f"INL peaks at {curve.inl_lsb[code]:+.2f} LSB, at code {code}", *inferred]),
         )
     if figures["dnl_peak_lsb"] is not None:
-        order = {
-            True: "monotonic" + " by inference" * bool(inferred),
-            False: "not monotonic",
-            None: "monotonicity not shown",
-        }
         span = f"{figures['dnl_min_lsb']:+.2f} to {figures['dnl_max_lsb']:+.2f} LSB"
-        yield "DNL", "; ".join([span, order[figures["monotonic"]], *inferred])
+        yield "DNL", "; ".join([span, wording.monotonicity(figures), *inferred])
     if survey := result.details.get("survey"):
         yield "Band", f"limited by {survey['limited_by']}. {survey['remedy']}"
+    if (confirmed_hz := result.details.get("confirmed_at_hz")) is not None:
+        yield "Confirmed", wording.confirmation(confirmed_hz)
 
 
 def _figure_rows(result: Result) -> Iterator[Row]:
     from daclab.model.quantities import QUANTITIES
-    from daclab.report.names import amount
+    from daclab.report.digits import stated
     from daclab.report.wording import note_on
 
     figures, quantities = result.figures, result.estimate.quantities
@@ -73,7 +91,7 @@ def _figure_rows(result: Result) -> Iterator[Row]:
     yield from _curve_rows(result)
     for key, (label, unit, _) in QUANTITIES.items():
         if key in quantities and key != "worst_spur_hz":
-            text = _BOUNDS[quantities[key].sign] + amount(unit, quantities[key].value)
+            text = plain(stated(unit, quantities[key]))
             yield _SHORT.get(key, label), "; ".join(filter(None, [text, note_on(result, key)]))
     if figures["sfdr_dbc"] is not None and "sfdr_dbc" not in quantities:
         worst = max(result.harmonics[1:], key=lambda harmonic: harmonic.measured_dbc)
@@ -93,13 +111,21 @@ def _bench_rows(result: Result) -> Iterator[Row]:
         yield "Retaken", f"{counted(spoiled, 'load')} set aside; readings.jsonl gives the reasons"
 
 
-def _limit_text(check: Check) -> str:
-    from daclab.model.limits import quantity_of
+def limit_text(check: Check) -> str:
+    from daclab.report import wording
 
-    found = quantity_of(check)
-    value = f"{_BOUNDS[found.sign]}{found.value:.4g} against " if found else ""
-    numbers = "" if check.name == "monotonic" else f" {value}{check.limit:g}"
-    return f"{check.name}{numbers}: {check.verdict}" + (f" ({check.note})" if check.note else "")
+    found = plain(f"{check.name} {wording.against_limit(check)}: {check.verdict}")
+    reason = wording.why_inconclusive(check) if check.verdict == "inconclusive" else check.note
+    return found + f" ({plain(reason)})" * bool(reason)
+
+
+def _verdict_text(result: Result) -> str:
+    if result.estimate.warns("bench-fault"):
+        return "inconclusive: the bench was at fault"
+    if result.verdict != "inconclusive":
+        return str(result.verdict)
+    undecided = [check.name for check in result.checks if check.verdict == "inconclusive"]
+    return f"inconclusive: no limit fails, but {', '.join(undecided)} could not be shown to hold"
 
 
 def print_result(result: Result) -> None:
@@ -108,9 +134,9 @@ def print_result(result: Result) -> None:
         rows += _figure_rows(result)
     rows += _bench_rows(result)
     rows += [("Warning", f"{warning.code}: {warning.message}") for warning in result.warnings]
-    rows += [("Limit", _limit_text(check)) for check in result.checks]
+    rows += [("Limit", limit_text(check)) for check in result.checks]
     if result.verdict:
-        rows.append(("Verdict", result.verdict))
+        rows.append(("Verdict", _verdict_text(result)))
     print_rows(rows)
     if result.folder:
         print(f"Report: {result.folder / 'report.html'}")
@@ -118,11 +144,22 @@ def print_result(result: Result) -> None:
 
 def sweep_figure_rows(sweep: SweepFindings) -> Iterator[Row]:
     """The range of each figure over a sweep's points."""
-    from daclab.report.names import amount
-    from daclab.report.sweeps.columns import columns_of, plotted
+    from daclab.report.lot.trends import trends
+    from daclab.report.sheet.columns import columns_of, plotted
 
-    for column in plotted(columns_of(sweep)):
-        found = column.values.values()
-        values, bounds = [each.value for each in found], sum(bool(each.sign) for each in found)
-        text = amount(column.unit, *sorted({min(values), max(values)}))
-        yield column.label, text + f", counting {counted(bounds, 'bound')}" * bool(bounds)
+    columns = columns_of(sweep.points)
+    for column in plotted(columns):
+        yield column.label, _range_text(column.unit, list(column.values.values()))
+    for trend in trends(sweep.points, columns):
+        found = [each for _, each in trend.found]
+        yield trend.kind.capitalize(), f"{trend.column.label}: {_range_text(trend.unit, found)}"
+
+
+def _range_text(unit: str, found: list[Quantity]) -> str:
+    from daclab.report.digits import scale_for
+
+    scale, values = scale_for(unit, found), [each.value for each in found]
+    ends = dict.fromkeys(scale.number(pick(values)) for pick in (min, max))
+    bounds = sum(bool(each.sign) for each in found)
+    counting = f", counting {counted(bounds, 'bound')}" * bool(bounds)
+    return plain(f"{' to '.join(ends)} {scale.unit}{counting}")

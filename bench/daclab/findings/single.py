@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from daclab.errors import InputError
+from daclab.findings.intervals import intervals, ranges_lsb
 from daclab.findings.manifest import Manifest
 from daclab.findings.provenance import Provenance
 from daclab.model.arrays import Floats, Ints
@@ -127,13 +128,17 @@ class Findings:
 
     def as_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
-        return {
+        codes = self.run.get("config", {}).get("limits", {}).get("codes")
+        content = {
             "name": self.name,
             "verdict": self.verdict,
             "checks": [asdict(check) for check in self.checks],
             **self.estimate.as_dict(),
             **asdict(self.provenance),
+            "intervals": {k: asdict(v) for k, v in intervals(self.estimate, codes).items()},
+            "ranges_lsb": ranges_lsb(self.estimate, codes),
         }
+        return content | {c.name: c.value for c in self.checks if c.name not in content}
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}: {self.method}, {self.bits} bits, verdict {self.verdict}>"

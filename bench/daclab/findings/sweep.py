@@ -1,5 +1,6 @@
 """A sweep's points and their figures. No curve is held, so memory does not grow with them."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,34 @@ class PointFindings:
     #: The interval or bound of each figure that has one.
     quantities: dict[str, Quantity] = field(default_factory=dict)
     provenance: Provenance = field(default_factory=Provenance)
+    #: Of a curve, by the name of the limit: INL, DNL and harmonics, judged or not.
+    intervals: dict[str, Quantity] = field(default_factory=dict)
+    #: The least and the greatest INL and DNL.
+    ranges_lsb: dict[str, list[float]] = field(default_factory=dict)
+    #: Each warning's message, by its code.
+    messages: dict[str, str] = field(default_factory=dict)
+    #: The lowest frequency at which its curve was confirmed, if that is known.
+    confirmed_at_hz: float | None = None
+
+
+def stored_fields(result: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a finished point, from its values and the `result.json` of any release."""
+    messages = {warning["code"]: warning["message"] for warning in result["warnings"]}
+    return {
+        "status": "done",
+        "verdict": result["verdict"],
+        "figures": {name: result.get(name) for name in FIGURES},
+        "warnings": tuple(messages),
+        "messages": messages,
+        "checks": tuple(Check(**check) for check in result["checks"]),
+        "provenance": Provenance.read(result, values),
+        "confirmed_at_hz": result.get("confirmed_at_hz"),
+        "ranges_lsb": result.get("ranges_lsb", {}),
+        **{
+            key: {name: Quantity(**found) for name, found in result.get(key, {}).items()}
+            for key in ("quantities", "intervals")
+        },
+    }
 
 
 @dataclass(frozen=True, repr=False)

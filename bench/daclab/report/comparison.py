@@ -1,16 +1,20 @@
 """The page and the picture of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daclab.findings.comparison import ComparisonFindings, Pair
 from daclab.findings.single import Findings
+from daclab.model.arrays import Floats
 from daclab.report import wording
 from daclab.report.drawing.curves import draw_band, draw_curve
 from daclab.report.drawing.palette import SERIES
-from daclab.report.drawing.picture import add_heading, add_panel, literal, new_picture, save, styled
+from daclab.report.drawing.picture import literal, save
+from daclab.report.drawing.plot import Plot, picture_of, shown
 from daclab.report.page import UNDER, Table, number, write_page
 
 
@@ -18,38 +22,45 @@ def _names(comparison: ComparisonFindings) -> list[str]:
     return [comparison.reference, *(difference.name for difference in comparison.differences)]
 
 
+def _draw_curves(names: Sequence[str], results: Sequence[Findings], panel: Axes) -> None:
+    for index, (name, run) in enumerate(zip(names, results, strict=True)):
+        colour, smooth = SERIES[index % len(SERIES)], run.estimate.sight.smooth
+        columns = [run.inl_lsb, run.inl_low_lsb, run.inl_high_lsb]
+        if index:
+            columns = list(map(Pair(results[0], run).aligned, columns))
+        # Beyond the colours, a legend would tell nothing apart.
+        label = f"{index + 1}: {literal(name, 22)}" if index < len(SERIES) else ""
+        # A smooth curve would be lost behind a rough one.
+        line = {"linewidth": 1.6 if smooth else 0.8, "zorder": 2 + smooth}
+        draw_curve(panel, columns[0], colour, label=label, **line)
+        draw_band(panel, columns[1], columns[2], colour)
+    panel.set_ylabel(wording.INL_LABEL)
+
+
+def _draw_differences(
+    results: Sequence[Findings], difference: Callable[[Pair], Floats | None], panel: Axes
+) -> None:
+    for index, run in enumerate(results[1:], 1):
+        if (difference_lsb := difference(Pair(results[0], run))) is not None:
+            draw_curve(panel, difference_lsb, SERIES[index % len(SERIES)], linewidth=0.8)
+    panel.set_ylabel("Difference (LSB)")
+
+
+def _plots(comparison: ComparisonFindings, results: Sequence[Findings]) -> Iterator[Plot]:
+    caption = "Each curve with its band, on the end points of run 1."
+    yield Plot("INL", caption, partial(_draw_curves, _names(comparison), results))
+    draw = partial(_draw_differences, results, Pair.inl_difference_lsb)
+    yield Plot("INL minus that of run 1", "A fitted line is removed.", draw)
+    if any(difference.dnl_rms_lsb is not None for difference in comparison.differences):
+        draw = partial(_draw_differences, results, Pair.dnl_difference_lsb)
+        yield Plot("DNL minus that of run 1", "Of the runs that saw single steps.", draw)
+
+
 def comparison_figure(comparison: ComparisonFindings, results: Sequence[Findings]) -> Figure:
-    steps = any(difference.dnl_rms_lsb is not None for difference in comparison.differences)
     simulated = ", with simulated readings" if any(map(wording.is_simulated, results)) else ""
-    top_in = 0.85 + 0.2 * -(-len(results) // 3)
-    with styled():
-        figure = new_picture(top_in + 5.4 + 2.1 * steps)
-        subtitle = f"{comparison.bits} bits, on the end points of run 1{simulated}"
-        add_heading(figure, "Curves compared, with their bands", subtitle)
-        curves = add_panel(figure, (0.85, top_in, 8.8, 2.7), "", wording.INL_LABEL)
-        title = "INL minus that of run 1, with a fitted line removed"
-        inl = add_panel(figure, (0.85, top_in + 3.35, 8.8, 1.45), "", "Difference (LSB)", title)
-        if steps:
-            box_in = (0.85, top_in + 5.45, 8.8, 1.45)
-            dnl = add_panel(figure, box_in, "", "Difference (LSB)", "DNL minus that of run 1")
-        figure.axes[-1].set_xlabel("Code")
-        for index, (name, run) in enumerate(zip(_names(comparison), results, strict=True)):
-            colour, smooth = SERIES[index % len(SERIES)], run.estimate.sight.smooth
-            columns = [run.inl_lsb, run.inl_low_lsb, run.inl_high_lsb]
-            if index:
-                pair = Pair(results[0], run)
-                columns = [pair.aligned(column) for column in columns]
-                draw_curve(inl, pair.inl_difference_lsb(), colour, linewidth=0.8)
-                if (steps_lsb := pair.dnl_difference_lsb()) is not None:
-                    draw_curve(dnl, steps_lsb, colour, linewidth=0.8)
-            # A smooth curve would be lost behind a rough one.
-            line = {"linewidth": 1.6 if smooth else 0.8, "zorder": 2 + smooth}
-            draw_curve(
-                curves, columns[0], colour, label=f"{index + 1}: {literal(name, 30)}", **line
-            )
-            draw_band(curves, columns[1], columns[2], colour)
-        curves.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
-    return figure
+    subtitle = f"{comparison.bits} bits, on the end points of run 1{simulated}"
+    plots = list(_plots(comparison, results))
+    return picture_of("Curves compared, with their bands", subtitle, plots)
 
 
 def write_comparison(
@@ -83,6 +94,7 @@ def write_comparison(
         "In LSB, over the codes that both runs know. A fitted straight line is removed from the "
         "INL difference. Bands agree at a code where they overlap."
     )
+    save(comparison_figure(comparison, results), folder, "compare")
     write_page(
         folder / "compare.html",
         "comparison.html",
@@ -91,6 +103,6 @@ def write_comparison(
         simulated=any(map(wording.is_simulated, results)),
         differences=Table("Differences from run 1", differences, note),
         notes=[(i, text) for i, d in enumerate(comparison.differences, 2) for text in d.notes],
-        picture=save(comparison_figure(comparison, results), folder, "compare"),
+        plots=list(map(shown, _plots(comparison, results))),
         runs=Table("Runs", runs),
     )

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from daclab.model.estimate import LEVEL_DB
-from daclab.model.limits import Check
-from daclab.model.quantities import QUANTITIES, Kind, Quantity
+from daclab.model.quantities import QUANTITIES, Kind
 from daclab.units import format_hz
 
 #: By the name of a limit or a quantity, in the order of a data sheet.
@@ -13,7 +11,7 @@ KINDS = {
     "inl_best_fit_lsb": Kind("Peak best-fit INL", "LSB", "≤"),
     "smooth_inl_lsb": Kind("Peak smooth INL", "LSB", "≤"),
     "dnl_lsb": Kind("Peak DNL", "LSB", "≤"),
-    "monotonic": Kind("Monotonic", "LSB", "≤"),
+    "monotonic": Kind("Smallest step", "LSB", "≥"),
     **QUANTITIES,
     "level_dbm": Kind("Full-scale level", "dBm"),
 }
@@ -25,6 +23,7 @@ _AXES = {
     "source.sample_rate_hz": ("Sample rate", "Hz"),
     "analyzer.rbw_hz": ("RBW", "Hz"),
     "dut.name": ("Part", ""),
+    "source.channel": ("Channel", ""),
 }
 _UNITS = {
     unit.lower().lstrip("°"): unit
@@ -43,43 +42,6 @@ def heading(label: str, unit: str) -> str:
 
 def minus(text: str) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
-
-
-def digits(unit: str) -> str:
-    return {"LSB": "z.3f", "%": "+z.3f", "V": "+z.6f"}.get(unit, "z.2f")
-
-
-def amount(unit: str, *values: float, spec: str = "") -> str:
-    """One value, or the two ends of a range, in plain characters."""
-    if unit == "Hz":
-        return " to ".join(map(format_hz, values))
-    if unit == "V" and max(map(abs, values)) < 1:
-        return amount("mV", *(1e3 * value for value in values), spec=spec or "+z.3f")
-    return " to ".join(format(value, spec or digits(unit)) for value in values) + f" {unit}"
-
-
-def found_text(key: str, found: Quantity) -> str:
-    if key == "monotonic":
-        return minus(f"step {-found.value:z.2f} LSB")
-    return minus(f"{found.sign} {amount(kind_of(key).unit, found.value)}").strip()
-
-
-def interval_text(key: str, found: Quantity) -> str:
-    """Empty for a bound, and for a figure with no interval."""
-    if found.low is None or found.high is None or found.low == found.high or key == "monotonic":
-        return ""
-    if found.partial:
-        return minus(f"at least {amount(kind_of(key).unit, found.low)}") * (found.low > 0)
-    return minus(f"could be {amount(kind_of(key).unit, found.low, found.high)}")
-
-
-def limit_text(check: Check) -> str:
-    _, unit, holds = kind_of(check.name)
-    if check.name == "monotonic":
-        return "no fall"
-    if check.name == "level_dbm":
-        return minus(f"{check.limit:g} ± {LEVEL_DB} dBm")
-    return minus(f"{holds} {amount(unit, check.limit, spec='g')}")
 
 
 def is_number(value: Any) -> bool:

@@ -15,12 +15,15 @@ from daclab.version import VERSION
 UNDER = "under"
 #: A subheading that this row is the first to come under.
 OVER = "over"
+#: The numbers of the footnotes that apply to a row. They follow its first cell.
+MARKS = "marks"
 
 
 class Row(NamedTuple):
     cells: list[Any]
     under: str | None
     over: str | None
+    marks: Sequence[int]
 
 
 class Number(str):
@@ -46,19 +49,31 @@ def number(value: float | None, spec: str, before: str = "") -> Number | None:
 
 
 class Table:
-    """Rows that map headings to cells. A column with nothing in it is left out."""
+    """Rows that map headings to cells. Unless `headings` are given, empty columns are left out."""
 
     def __init__(
-        self, title: str, rows: Iterable[Mapping[str, Any]], note: str = "", shown: int = 16
+        self,
+        title: str,
+        rows: Iterable[Mapping[str, Any]],
+        note: str = "",
+        shown: int = 16,
+        headings: Sequence[str] = (),
+        footnotes: Sequence[str] = (),
     ) -> None:
-        self.title, self.note = title, note
+        self.title, self.note, self.footnotes = title, note, footnotes
         cells = list(rows)
         filled = {key for row in cells for key, cell in row.items() if cell not in (None, "")}
-        filled -= {UNDER, OVER}
-        self.headings = list(dict.fromkeys(key for row in cells for key in row if key in filled))
+        filled -= {UNDER, OVER, MARKS}
+        found = dict.fromkeys(key for row in cells for key in row if key in filled)
+        self.headings = list(headings or found)
         self.right = [any(isinstance(r.get(key), Number) for r in cells) for key in self.headings]
         lines = [
-            Row([row.get(key) for key in self.headings], row.get(UNDER), row.get(OVER))
+            Row(
+                [row.get(key) for key in self.headings],
+                row.get(UNDER),
+                row.get(OVER),
+                row.get(MARKS, ()),
+            )
             for row in cells
         ]
         cut = shown if len(lines) > 1.5 * shown else len(lines)

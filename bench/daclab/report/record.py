@@ -1,10 +1,11 @@
 """The table that says what a page is a record of."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from daclab.findings.provenance import Provenance
-from daclab.report.names import amount, as_written, minus
+from daclab.report.names import as_written, minus
 from daclab.report.page import Table
 from daclab.units import format_hz
 
@@ -15,9 +16,9 @@ def _date(stamp: str) -> str:
     return stamp.replace("T", " ").replace("+00:00", " UTC")
 
 
-def _span(unit: str, values: Iterable[float | None]) -> str:
+def _span(text: Callable[[float], str], values: Iterable[float | None]) -> str:
     known = [value for value in values if value is not None]
-    ends = dict.fromkeys(amount(unit, pick(known)) for pick in (min, max) if known)
+    ends = dict.fromkeys(text(pick(known)) for pick in (min, max) if known)
     return minus(" to ".join(ends))
 
 
@@ -32,13 +33,20 @@ def _facts(runs: Sequence[Provenance]) -> Iterator[tuple[str, str]]:
         yield name, _listed(run.record[name] for run in runs if name in run.record)
     yield "Started", _date(min((run.started for run in runs if run.started), default=""))
     yield "Judged again", _date(runs[0].judged_again or "")
-    tone = _span("Hz", (run.fundamental_hz for run in runs))
-    if level := _span("dBm", (run.level_dbm for run in runs)):
+    tone = _span(format_hz, (run.fundamental_hz for run in runs))
+    if level := _span("{:z.2f} dBm".format, (run.level_dbm for run in runs)):
         tone += f", at {level}"
     yield "Tone", tone
     yield "Sample rate", _listed(format_hz(r.sample_rate_hz) for r in runs if r.sample_rate_hz)
     for role in dict.fromkeys(role for run in runs for role in run.instruments):
-        yield role.capitalize(), _listed(r.instruments[role] for r in runs if role in r.instruments)
+        yield (
+            role.capitalize(),
+            _listed(
+                re.sub(r",(?=\S)", ", ", run.instruments[role])
+                for run in runs
+                if role in run.instruments
+            ),
+        )
 
 
 def record_table(runs: Sequence[Provenance], conditions: Mapping[str, Any]) -> Table:

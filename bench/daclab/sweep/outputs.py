@@ -1,72 +1,36 @@
-"""What a sweep's folder holds above its points: `summary.csv`, `junit.xml` and the report."""
+"""What a sweep's folder holds above its points: tables, `junit.xml` and the report."""
 
-import csv
-import io
+from __future__ import annotations
+
 import logging
-import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from daclab.atomic import append_text, atomic_write, recoverable, remove
+from daclab.atomic import recoverable, remove
+from daclab.errors import InputError
 from daclab.findings.provenance import conditions_among
+from daclab.findings.sweep import PointFindings
+from daclab.methods.lookup import view_of
 from daclab.store.folder import locked, write_json
 from daclab.store.journal import JOURNAL, read_loads
 from daclab.store.junit import Suite, write_junit
-from daclab.store.point import write_outputs
-from daclab.sweep.result import ERROR, Point, SweepResult, describe, load_sweep, summary_row
+from daclab.store.point import load_point, write_outputs
+from daclab.sweep.result import ERROR, Point, SweepResult, describe, load_sweep
+from daclab.sweep.tables import write_parts, write_statistics, write_summary, write_trends
 from daclab_drivers import InstrumentError
 
-SUMMARY = "summary.csv"
-_FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
+if TYPE_CHECKING:
+    from daclab.report.drawing.plot import Plot
 
 log = logging.getLogger("daclab")
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return int(value)
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-def _lines(rows: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    # All text is quoted, so that a spreadsheet that splits at semicolons finds no formula in it.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
-
-
-@contextmanager
-def _unless_open_elsewhere(path: Path) -> Iterator[None]:
-    """On Windows a spreadsheet locks the file that it shows. That must not end a sweep."""
-    try:
-        yield
-    except PermissionError:
-        log.warning("%s is not up to date: close it, and run daclab analyze after the sweep", path)
-
-
-def write_summary(sweep: SweepResult, points: Iterable[Point]) -> None:
-    header = ",".join(_lines([[name]]).strip() for name in summary_row(sweep.points[0]))
-    header = re.sub(r'"([\w.]+)"', r"\1", header)
-    # Excel takes a file without the mark for the local code page.
-    plain = all(describe(point.values).isascii() for point in sweep.points)
-    path = sweep.folder / SUMMARY
-    with _unless_open_elsewhere(path), atomic_write(path) as file:
-        file.write(("" if plain else "\N{BYTE ORDER MARK}") + header + "\n")
-        file.write(_lines(summary_row(point).values() for point in points))
-
-
-def append_summary(point: Point) -> None:
-    path = point.folder.parent / SUMMARY
-    with _unless_open_elsewhere(path):
-        append_text(path, _lines([summary_row(point).values()]))
-
-
 def write_tables(sweep: SweepResult) -> None:
     write_summary(sweep, sweep.points)
+    write_parts(sweep)
+    write_statistics(sweep)
+    write_trends(sweep)
     suites = (
         Suite(
             f"{point.folder.name} ({describe(point.values)})",
@@ -80,12 +44,20 @@ def write_tables(sweep: SweepResult) -> None:
     write_junit(sweep.folder, suites)
 
 
+def _plots_of(point: PointFindings) -> list[Plot]:
+    try:
+        return list(view_of(load_point(point.folder, point.values)).plots())
+    except InputError as error:
+        log.warning("the report leaves out the plots of %s: %s", point.folder.name, error)
+        return []
+
+
 def write_sweep_outputs(sweep: SweepResult) -> None:
     from daclab.report.sweeps.pages import write_sweep_report
 
     with recoverable(sweep.folder):
         write_tables(sweep)
-        write_sweep_report(sweep)
+        write_sweep_report(sweep, _plots_of)
 
 
 def explain(error: Exception) -> str:

@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from daclab.errors import InputError
-from daclab.findings.provenance import Provenance, conditions_among
-from daclab.findings.sweep import FIGURES, PointFindings, SweepFindings
-from daclab.model.limits import Check
-from daclab.model.quantities import Quantity
+from daclab.findings.provenance import conditions_among
+from daclab.findings.sweep import FIGURES, PointFindings, SweepFindings, stored_fields
 from daclab.store.folder import MANIFEST, RESULT, read_json, read_manifest
 
 if TYPE_CHECKING:
@@ -23,6 +21,7 @@ if TYPE_CHECKING:
 ERROR = "error.json"
 # Scripts count on the places of columns, so any further figures go last.
 _FIRST_FIGURES = FIGURES.index("sfdr_dbc") + 1
+_BEFORE_BOUNDS = FIGURES.index("inferred_steps") + 1
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,9 @@ def first_columns(point: Point) -> dict[str, Any]:
 
 def summary_row(point: Point) -> dict[str, Any]:
     """A condition may share its name with one of the last columns, and then takes its place."""
-    last = {name: point.figures[name] for name in FIGURES[_FIRST_FIGURES:]}
+    last = {name: point.figures[name] for name in FIGURES[_FIRST_FIGURES:_BEFORE_BOUNDS]}
     last["bounds"] = " ".join(name for name, found in point.quantities.items() if found.sign)
+    last |= {name: point.figures[name] for name in FIGURES[_BEFORE_BOUNDS:]}
     return first_columns(point) | {k: cell for k, cell in last.items() if k not in point.values}
 
 
@@ -107,17 +107,7 @@ def read_point(point: Point) -> Point:
             return Point(*place, "error", error=str(stored["error"]), instrument_fault=fault)
         if not (point.folder / RESULT).exists():
             return Point(*place)
-        stored = read_json(point.folder / RESULT)
-        return Point(
-            *place,
-            "done",
-            stored["verdict"],
-            figures={name: stored.get(name) for name in FIGURES},
-            warnings=tuple(dict.fromkeys(warning["code"] for warning in stored["warnings"])),
-            checks=tuple(Check(**check) for check in stored["checks"]),
-            quantities={k: Quantity(**v) for k, v in stored.get("quantities", {}).items()},
-            provenance=Provenance.read(stored, point.values),
-        )
+        return Point(*place, **stored_fields(read_json(point.folder / RESULT), point.values))
     except (InputError, KeyError, TypeError):
         return Point(*place, "error", error="its result is damaged; run daclab analyze")
 

@@ -26,15 +26,7 @@ from daclab.store.folder import (
 )
 from daclab.store.journal import JOURNAL, read_loads
 from daclab.sweep.conditions import Conditions, NobodyThere, insist
-from daclab.sweep.outputs import (
-    append_summary,
-    explain,
-    log,
-    record_failure,
-    write_summary,
-    write_sweep_outputs,
-    write_tables,
-)
+from daclab.sweep.outputs import explain, log, record_failure, write_sweep_outputs, write_tables
 from daclab.sweep.plan import is_simulated, plan_points, total
 from daclab.sweep.result import (
     ERROR,
@@ -45,6 +37,7 @@ from daclab.sweep.result import (
     pending_points,
     read_point,
 )
+from daclab.sweep.tables import append_summary, write_summary
 from daclab.units import format_duration
 from daclab_drivers import InstrumentError, LinkError
 from daclab_drivers.registry import DRIVERS, built_in

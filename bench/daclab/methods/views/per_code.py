@@ -1,48 +1,40 @@
 """A per-code curve, with its weights and worst codes."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from daclab.methods.views.signed import ProbedView
 from daclab.model.arrays import Z95
 from daclab.report.drawing.palette import BLUE, GREY
-from daclab.report.drawing.picture import (
-    add_panel,
-    columns,
-    new_picture,
-    styled,
-)
+from daclab.report.drawing.picture import columns
+from daclab.report.drawing.plot import Plot
 from daclab.report.page import Number, Table, number
 from daclab.report.single.tables import facts_table
 
 
 class PerCodeView(ProbedView):
-    def further_figures(self) -> Iterator[tuple[str, Figure]]:
-        yield from super().further_figures()
-        figure = _weights_figure(self.result.details["structure"])
-        yield "Errors of the bit and segment weights", figure
+    def plots(self) -> Iterator[Plot]:
+        yield from super().plots()
+        for kind in ("bit", "segment"):
+            if weights := self.result.details["structure"][f"{kind}_weights"]:
+                caption = f"The error of each {kind}'s weight, with its 95 % interval."
+                draw = partial(_draw_weights, kind, weights)
+                yield Plot(f"{kind.capitalize()} weights", caption, draw)
 
     def tables(self) -> Iterator[Table]:
         yield from _structure_tables(self.result.details["structure"], self.result.bits)
         yield from super().tables()
 
 
-def _weights_figure(structure: dict[str, Any]) -> Figure:
-    """Each element's error, with its 95 % interval."""
-    kinds = [kind for kind in ("bit", "segment") if structure[f"{kind}_weights"]]
-    with styled():
-        figure, pitch_in = new_picture(3.0), 9.7 / len(kinds)
-        for index, kind in enumerate(kinds):
-            box_in = (0.85 + index * pitch_in, 0.35, pitch_in - 0.9, 2.1)
-            title = f"Error of each {kind}'s weight, with 95 % interval"
-            panel = add_panel(figure, box_in, kind.capitalize(), "Error (LSB)", title)
-            x, error, sigma = columns(structure[f"{kind}_weights"], kind, "error_lsb", "sigma_lsb")
-            panel.axhline(0, color=GREY, linewidth=0.8)
-            panel.errorbar(x, error, Z95 * sigma, fmt="o", color=BLUE, markersize=3.5, linewidth=1)
-            panel.locator_params(axis="x", integer=True, min_n_ticks=1)
-    return figure
+def _draw_weights(kind: str, weights: list[dict[str, Any]], panel: Axes) -> None:
+    x, error, sigma = columns(weights, kind, "error_lsb", "sigma_lsb")
+    panel.axhline(0, color=GREY, linewidth=0.8)
+    panel.errorbar(x, error, Z95 * sigma, fmt="o", color=BLUE, markersize=3.5, linewidth=1)
+    panel.locator_params(axis="x", integer=True, min_n_ticks=1)
+    panel.set(xlabel=kind.capitalize(), ylabel="Error (LSB)")
 
 
 def _structure_tables(structure: dict[str, Any], bits: int) -> Iterator[Table]:

@@ -5,31 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
-from daclab.findings.single import Findings
 from daclab.formats.columns import write_columns
-from daclab.model.arrays import Floats
-from daclab.report import wording
-from daclab.report.drawing.palette import BLUE, GREY, INK, MUTED, ORANGE, RED
-from daclab.report.drawing.picture import (
-    add_heading,
-    add_panel,
-    columns,
-    legend_above,
-    literal,
-    new_picture,
-    styled,
-)
+from daclab.methods.views.spectrum_plots import dacs_trace_dbm, spectrum_plots
+from daclab.report.drawing.plot import Plot
 from daclab.report.page import Number, Table, number
+from daclab.report.single.harmonics import harmonic_plots
 from daclab.report.single.tables import BOUND, hertz
 from daclab.report.single.view import BlankView
 from daclab.units import format_hz
 
 _PREVIEW_POINTS = 400
-_MOST_LABELS = 10
 
 
 class SpectrumView(BlankView):
@@ -51,9 +37,9 @@ class SpectrumView(BlankView):
                 folder / "spectrum.csv", {k: np.array(trace[v]) for k, v in names.items()}
             )
 
-    def main_figure(self, truth_lsb: Floats | None = None) -> Figure:
-        with styled():
-            return _figure(self.result)
+    def plots(self) -> Iterator[Plot]:
+        yield from spectrum_plots(self.result)
+        yield from harmonic_plots(self.result)
 
     def tables(self) -> Iterator[Table]:
         found = self._found
@@ -100,7 +86,9 @@ class SpectrumView(BlankView):
         starts = np.arange(0, count, -(-count // _PREVIEW_POINTS))
         return {
             "spectrum_hz": np.array(trace["frequencies_hz"])[starts].tolist(),
-            "spectrum_dbm": np.maximum.reduceat(trace["peak_dbm"], starts).tolist(),
+            "spectrum_dbm": np.maximum.reduceat(dacs_trace_dbm(self.result), starts)
+            .round(1)
+            .tolist(),
         }
 
 
@@ -114,64 +102,3 @@ def _row(spur: dict[str, Any]) -> dict[str, Any]:
         "Could be": None if spur["is_bound"] else Number(span),
         "Analyzer's part (dBc)": number(spur["analyzer_dbc"], ".1f"),
     }
-
-
-def _figure(result: Findings) -> Figure:
-    found, figure = result.details["spectrum"], new_picture(4.4)
-    add_heading(figure, literal(result.name, 60), wording.caption(result))
-    panel = add_panel(figure, (0.85, 1.05, 8.8, 2.8), "Frequency", "Against the tone (dBc)")
-    tone_hz, top_hz = result.figures["fundamental_hz"], result.run["setup"]["sample_rate_hz"] / 2
-    lowest_dbc = [spur["level_dbc"] for spur in found["spurs"][:_MOST_LABELS]]
-    if trace := found["trace"]:
-        trace_dbc = np.array(trace["peak_dbm"]) - result.figures["level_dbm"]
-        label = f"as the analyzer read it in {format_hz(trace['rbw_hz'])}"
-        panel.plot(trace["frequencies_hz"], trace_dbc, color=GREY, lw=0.7, label=label)
-        lowest_dbc.append(float(np.percentile(trace_dbc, 2)))
-    if search := found["search"]:
-        ends_hz, label = [search["deep_from_hz"], search["high_hz"]], "could have been missed"
-        panel.plot(ends_hz, [search["missed_dbc"]] * 2, "--", color=MUTED, lw=0.9, label=label)
-    bottom_dbc = max(min(lowest_dbc, default=-100) - 8, -170)
-    panel.vlines(tone_hz, bottom_dbc, 0, color=INK, lw=1.4)
-    tone = f"{format_hz(tone_hz)}, {result.figures['output_dbm']:+.1f} dBm"
-    side = "left" if tone_hz < top_hz / 2 else "right"
-    panel.annotate(tone, (tone_hz, 0), (0, 3), textcoords="offset points", ha=side, size=8.5)
-    panel.set(xlim=(-0.015 * top_hz, 1.015 * top_hz), ylim=(bottom_dbc, 12))
-    _draw_spurs(panel, found, bottom_dbc, top_hz)
-    panel.xaxis.set_major_formatter(EngFormatter("Hz"))
-    legend_above(panel, 5)
-    return figure
-
-
-def _draw_spurs(panel: Axes, found: dict[str, Any], bottom_dbc: float, top_hz: float) -> None:
-    spurs = found["spurs"]
-    if not spurs:
-        return
-    at_hz, dbc, is_bound = columns(spurs, "frequency_hz", "level_dbc", "is_bound")
-    if (~is_bound).any():
-        panel.vlines(at_hz[~is_bound], bottom_dbc, dbc[~is_bound], color=BLUE, lw=1.1)
-        panel.plot(at_hz[~is_bound], dbc[~is_bound], "o", color=BLUE, ms=4, label="the DAC's")
-    if is_bound.any():
-        panel.plot(at_hz[is_bound], dbc[is_bound], "v", color=ORANGE, ms=4, label="upper bound")
-    if own := [spur for spur in spurs if spur["analyzer_dbc"] is not None]:
-        places = columns(own, "frequency_hz", "analyzer_dbc")
-        panel.plot(*places, "x", color=MUTED, ms=5, label="the analyzer's")
-    taken: list[tuple[float, float]] = []
-    for spur in sorted(spurs, key=lambda spur: -spur["level_dbc"])[:_MOST_LABELS]:
-        x, y = spur["frequency_hz"] / top_hz, spur["level_dbc"] / bottom_dbc
-        is_worst = spur == found["worst_spur"]
-        is_free = all(abs(x - a) > 0.035 or abs(y - b) > 0.07 for a, b in taken)
-        if is_worst or (
-            is_free and y < 1 and (spur["origin"] == "harmonic" or not spur["is_bound"])
-        ):
-            taken.append((x, y))
-            name = format_hz(spur["frequency_hz"]) if spur["origin"] == "other" else spur["name"]
-            panel.annotate(
-                name.removesuffix(", folded"),
-                (spur["frequency_hz"], spur["level_dbc"]),
-                (0, 5),
-                textcoords="offset points",
-                ha="right" if x > 0.96 else "center",
-                size=8.5,
-                color=RED if is_worst else INK,
-                weight="bold" if is_worst else "normal",
-            )

@@ -15,14 +15,11 @@ import numpy as np
 from matplotlib import font_manager, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
 from daclab.atomic import atomic_write
 from daclab.report.drawing.palette import GREY, INK, MUTED
 
 WIDTH_IN = 10.0
-# A larger drawing makes a page slow to open, so the page takes the PNG.
-_LIGHT_SVG_BYTES = 600_000
 _FONT = "DejaVu Sans"
 # For scripts that DejaVu lacks, on Windows, macOS and Linux.
 _OTHER_SCRIPTS = (
@@ -143,21 +140,17 @@ def literal(text: object, limit: int = 40) -> str:
     return "".join(drawable).replace("$", r"\$")
 
 
-def render(figure: Figure, kind: str, dpi: int = 150, part: Bbox | None = None) -> bytes:
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     """The figure as "png" or "svg". The same figure gives the same bytes."""
     options: dict[str, Any] = (
         {"metadata": {"Date": None}} if kind == "svg" else {"pil_kwargs": {"compress_level": 3}}
     )
     stream = io.BytesIO()
     with styled():
-        figure.savefig(stream, format=kind, dpi=dpi, bbox_inches=part, **options)
+        figure.savefig(stream, format=kind, dpi=dpi, **options)
     if kind != "svg":
         return stream.getvalue()
     return re.sub(rf"'{_FONT}'(, '[\w ]+')*".encode(), _SVG_FONTS, stream.getvalue())
-
-
-def _address(image: bytes, media: str = "svg+xml") -> str:
-    return f"data:image/{media};base64,{b64encode(image).decode('ascii')}"
 
 
 def _heading_in(figure: Figure) -> float:
@@ -165,7 +158,7 @@ def _heading_in(figure: Figure) -> float:
 
 
 def _without_heading(figure: Figure, svg: bytes) -> bytes:
-    """Cut from the text, since drawing it again would take as long as all else on the page."""
+    """A page has a heading of its own."""
     width, top = 72 * figure.get_figwidth(), 72 * _heading_in(figure)
     height = 72 * figure.get_figheight() - top
     frame = f'height="{height:g}pt" viewBox="0 {top:g} {width:g} {height:g}"'.encode()
@@ -175,20 +168,16 @@ def _without_heading(figure: Figure, svg: bytes) -> bytes:
 
 def inline(figure: Figure) -> str:
     """The figure as an address that a page can hold."""
-    return _address(_without_heading(figure, render(figure, "svg")))
+    svg = _without_heading(figure, render(figure, "svg"))
+    return f"data:image/svg+xml;base64,{b64encode(svg).decode('ascii')}"
 
 
-def save(figure: Figure, folder: Path, stem: str) -> str:
-    """Write the PNG and the SVG, and return an address that a page can hold."""
-    images = {kind: render(figure, kind) for kind in ("png", "svg")}
-    for kind, image in images.items():
+def save(figure: Figure, folder: Path, stem: str) -> None:
+    """Write the PNG and the SVG."""
+    for kind in ("png", "svg"):
+        image = render(figure, kind)
         with atomic_write(folder / f"{stem}.{kind}", "wb") as file:
             file.write(image)
-    if len(images["svg"]) > max(len(images["png"]), _LIGHT_SVG_BYTES):
-        width_in, height_in = figure.get_size_inches()
-        part = Bbox.from_bounds(0, 0, width_in, height_in - _heading_in(figure))
-        return _address(render(figure, "png", part=part), "png")
-    return _address(_without_heading(figure, images["svg"]))
 
 
 def columns(rows: list[dict[str, Any]], *keys: str) -> list[Any]:

@@ -6,9 +6,9 @@ from typing import Any
 from daclab.config.model import Config
 from daclab.findings.single import Findings
 from daclab.model.estimate import Harmonic
-from daclab.model.limits import Check, quantity_of
-from daclab.report import names, wording
-from daclab.report.page import UNDER, Number, Table, Verdict, number
+from daclab.report import wording
+from daclab.report.names import axis_name
+from daclab.report.page import Number, Table, number
 from daclab.units import format_duration, format_hz
 
 BOUND = "≤ "
@@ -31,21 +31,14 @@ _SETTINGS = {
 }
 
 
-def limits_table(result: Findings) -> Table:
-    def row(check: Check) -> dict[str, Any]:
-        found, label = quantity_of(check), names.kind_of(check.name).label
-        if check.name == "sfdr_dbc" and check.name not in result.estimate.quantities:
-            label = names.HARMONIC_SFDR
-        remarks = [names.interval_text(check.name, found) if found else "", check.note]
-        return {
-            "Verdict": Verdict(check.verdict),
-            "Quantity": label,
-            "Found": found and Number(names.found_text(check.name, found)),
-            "Limit": Number(names.limit_text(check)),
-            UNDER: "; ".join(filter(None, remarks)),
-        }
-
-    return Table("Limits", map(row, result.checks), shown=len(result.checks))
+_ERRORS = {
+    "scale_db": "Level scale",
+    "attenuator_db": "Attenuator",
+    "flatness_db": "Flatness",
+    "level_db": "Absolute level",
+    "distortion_dbc": "Own distortion",
+    "clock_ppm": "Sample clock",
+}
 
 
 def hertz(frequency_hz: float | None) -> Number | None:
@@ -126,6 +119,25 @@ def harmonic_tables(result: Findings) -> Iterator[Table]:
         yield _correction_table(result.details["correction"])
 
 
+def _errors_table(errors: Mapping[str, Mapping[str, Any]]) -> Table:
+    rows = (
+        {
+            "Error": _ERRORS.get(key) or name,
+            "Size": number(error["value"], ".3g"),
+            "Unit": unit,
+            "Basis": error["basis"],
+        }
+        for key, error in errors.items()
+        for name, unit in [axis_name(key)]
+    )
+    note = "The uncertainties allow for these."
+    if any(error["basis"] == "assumed" for error in errors.values()):
+        note += (
+            " To replace an assumed one, state it under analyzer.accuracy or as source.clock_ppm."
+        )
+    return Table("Errors of the instruments", rows, note)
+
+
 def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Dotted keys with their values, leaving out what is not set."""
     for key, value in content.items():
@@ -156,6 +168,7 @@ def setting_tables(result: Findings, unused: Collection[str] = ()) -> Iterator[T
         for role, entry in run.get("instruments", {}).items()
     )
     yield Table("Instruments", instruments)
+    yield _errors_table(result.details.get("instrument_errors") or {})
     used = {**run.get("setup", {}), **run.get("table", {})}
     if "k" in used:
         used["k"] = f"{2 ** used['k']:,}"

@@ -1,6 +1,7 @@
 """How a result is shown and filed. A method that finds more than a curve extends this."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,15 +10,19 @@ from matplotlib.figure import Figure
 
 from daclab.findings.single import Findings
 from daclab.formats.columns import write_columns
-from daclab.model.arrays import Floats
 from daclab.model.curve import COLUMNS
 from daclab.report import wording
 from daclab.report.drawing.curves import extreme_codes, has_gaps
-from daclab.report.drawing.picture import add_heading, literal, new_picture, styled
+from daclab.report.drawing.plot import Plot, picture_of
 from daclab.report.page import Table
-from daclab.report.single import plots, tables
+from daclab.report.single import plots as curve_plots
+from daclab.report.single import tables
+from daclab.report.single.confirmation import confirmation_plots
+from daclab.report.single.harmonics import harmonic_plots
 
 _PREVIEW_BINS = 128
+# Rows of unread codes let a script find a code by its place. So many of them are about 1 MB.
+_MOST_EMPTY_ROWS = 2**16
 
 
 class View:
@@ -35,17 +40,30 @@ class View:
         columns = {name: getattr(self.result, name) for name in COLUMNS}
         if (level_v := self.result.level_v) is not None:
             columns["level_v"] = level_v
+        is_read = ~np.isnan(self.result.inl_lsb)
+        if np.count_nonzero(~is_read) > max(_MOST_EMPTY_ROWS, len(is_read) // 2):
+            columns = {name: column[is_read] for name, column in columns.items()}
         write_columns(folder / "transfer.csv", columns)
         if curve := self.result.estimate.every_code:
             write_columns(folder / "every-code.csv", {n: getattr(curve, n) for n in COLUMNS})
 
-    def main_figure(self, truth_lsb: Floats | None = None) -> Figure:
-        """`truth_lsb` is a simulator's levels, which only the demo hands over."""
-        return plots.curve_figure(self.result, truth_lsb)
+    def main_plots(self) -> Iterator[Plot]:
+        """Those of the picture file."""
+        yield curve_plots.inl_plot(self.result)
+        yield from islice(curve_plots.dnl_plots(self.result), 1)
 
-    def further_figures(self) -> Iterator[tuple[str, Figure]]:
-        """Each with a description."""
-        yield "f(x), its deviation, and any spectrum", plots.detail_figure(self.result)
+    def main_figure(self) -> Figure:
+        return picture_of(self.result.name, wording.caption(self.result), list(self.main_plots()))
+
+    def plots(self) -> Iterator[Plot]:
+        """Those of the page."""
+        yield curve_plots.inl_plot(self.result)
+        yield from curve_plots.best_fit_plots(self.result)
+        yield from curve_plots.dnl_plots(self.result)
+        yield from curve_plots.total_error_plots(self.result)
+        yield from harmonic_plots(self.result)
+        yield from confirmation_plots(self.result)
+        yield from curve_plots.transfer_plots(self.result)
 
     def tables(self) -> Iterator[Table]:
         yield from tables.harmonic_tables(self.result)
@@ -54,6 +72,8 @@ class View:
     def caveats(self) -> Iterator[str]:
         if text := wording.cannot_resolve(self.result):
             yield text
+        if (confirmed_hz := self.result.details.get("confirmed_at_hz")) is not None:
+            yield wording.confirmation(confirmed_hz)
         known, count = np.count_nonzero(~np.isnan(self.result.inl_lsb)), 2**self.result.bits
         if known < count:
             yield (
@@ -78,14 +98,10 @@ class BlankView(View):
     def write_data(self, folder: Path) -> None:
         pass
 
-    def main_figure(self, truth_lsb: Floats | None = None) -> Figure:
-        with styled():
-            figure = new_picture(1.6)
-            add_heading(figure, literal(self.result.name, 60), wording.caption(self.result))
-            figure.text(0.5, 0.25, "These readings give no curve.", ha="center", size=12)
-        return figure
+    def main_plots(self) -> Iterator[Plot]:
+        return islice(self.plots(), 1)
 
-    def further_figures(self) -> Iterator[tuple[str, Figure]]:
+    def plots(self) -> Iterator[Plot]:
         return iter(())
 
     def caveats(self) -> Iterator[str]:

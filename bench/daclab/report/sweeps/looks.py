@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.axes import Axes
 
 from daclab.findings.sweep import PointFindings
 from daclab.report.drawing.palette import INK, SERIES
 from daclab.report.drawing.picture import literal
-from daclab.report.sweeps.grouping import Points, grouped, label, named
-
-Previews = dict[int, dict[str, Any]]
-Entry = tuple[str, dict[str, Any]]
+from daclab.report.sheet.grouping import Points, grouped, label, named
 
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
-_LINE_IN, _LINE_CHARACTERS, _HANDLE_CHARACTERS = 0.23, 116, 7
-_LONGEST = 56
+# So many characters of a legend's entry fit across a plot.
+_LONGEST = 40
+
+
+def legend_text(text: str) -> str:
+    """The leading space keeps a name that starts with an underscore in the legend."""
+    return f" {literal(text, _LONGEST)}"
 
 
 class Looks:
@@ -44,47 +45,12 @@ class Looks:
         dash, marker = _STYLES[style]
         return {"color": SERIES[colour], "linestyle": dash, "marker": marker}
 
-    def entries(self, marked: bool = True) -> list[Entry]:
-        found = []
+    def add_to_legend(self, panel: Axes, marked: bool = True) -> None:
+        colours_alone, dashes_alone = {"linestyle": "-", "marker": ""}, {"color": INK}
         for used, groups, plain in zip(
-            self._axes,
-            self._groups,
-            ({"linestyle": "-", "marker": ""}, {"color": INK}),
-            strict=True,
+            self._axes, self._groups, (colours_alone, dashes_alone), strict=True
         ):
             for first, *_ in groups.values() if used else ():
-                look = self.of(first) | plain | ({} if marked else {"marker": ""})
-                found.append((named(first, used) or "default", look))
-        return found
-
-
-def _across(entries: list[Entry]) -> int:
-    longest = max(min(len(text), _LONGEST) for text, _ in entries)
-    return _LINE_CHARACTERS // (longest + _HANDLE_CHARACTERS)
-
-
-def legend_height_in(entries: list[Entry]) -> float:
-    return _LINE_IN * -(-len(entries) // _across(entries)) if entries else 0.0
-
-
-def add_legend(figure: Figure, top_in: float, entries: list[Entry]) -> None:
-    if entries:
-        figure.legend(
-            [Line2D([], [], markersize=4, linewidth=1.2, **look) for _, look in entries],
-            # The leading space keeps a name that starts with an underscore in the legend.
-            [f" {literal(text, _LONGEST)}" for text, _ in entries],
-            loc="upper left",
-            bbox_to_anchor=(0.075, 1 - top_in / figure.get_figheight()),
-            ncols=_across(entries),
-            borderaxespad=0,
-            borderpad=0,
-            columnspacing=1,
-            handlelength=2.6,
-            handletextpad=0.2,
-            fontsize=10.5,
-        )
-
-
-def captioned(text: str, previews: Previews) -> str:
-    simulated = any(preview["simulated"] for preview in previews.values())
-    return text + (" (simulated bench)" if simulated else "")
+                look: dict[str, Any] = self.of(first) | plain | ({} if marked else {"marker": ""})
+                text = legend_text(named(first, used) or "default")
+                panel.plot([], [], **look, markersize=4, label=text)

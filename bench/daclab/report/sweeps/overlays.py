@@ -1,18 +1,23 @@
 """The curves of a sweep's points, drawn over one another."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.axes import Axes
 
 from daclab.findings.sweep import SweepFindings
 from daclab.report import wording
-from daclab.report.drawing.curves import code_axis
+from daclab.report.drawing.curves import code_axis, frequency_axis
 from daclab.report.drawing.palette import BLUE, MUTED, RED
-from daclab.report.drawing.picture import add_heading, add_panel, literal, new_picture, styled
-from daclab.report.sweeps.grouping import REPEAT, leading_axes
-from daclab.report.sweeps.looks import Looks, Previews, add_legend, captioned, legend_height_in
+from daclab.report.drawing.plot import Plot, draw_limit
+from daclab.report.sheet.grouping import REPEAT, Points, leading_axes
+from daclab.report.sweeps.looks import Looks
+
+#: Each point's `preview.json`, by its number.
+Previews = dict[int, dict[str, Any]]
+# More curves than this are drawn thin and as pixels, which keeps the page small.
+_MANY = 30
 
 
 class Overlay(NamedTuple):
@@ -32,7 +37,44 @@ OVERLAYS = {
 }
 
 
-def overlay_figure(sweep: SweepFindings, previews: Previews, kind: Overlay) -> Figure | None:
+def _draw(points: Points, previews: Previews, kind: Overlay, panel: Axes) -> None:
+    by_code, widths = kind.x == "code", {previews[point.number]["bits"] for point in points}
+    mixed, many = by_code and len(widths) > 1, len(points) > _MANY
+    looks = Looks(points, [axis for axis in leading_axes(points) if axis != REPEAT])
+    for point in points:
+        preview, failed = previews[point.number], point.verdict == "fail"
+        look = looks.of(point)
+        look["marker"] = "." if preview.get("gaps") else ""
+        if not looks.coloured:
+            look["color"] = RED if failed else MUTED if many else BLUE
+        panel.plot(
+            np.array(preview[kind.x]) / (2 ** preview["bits"] - 1 if mixed else 1),
+            preview[kind.y],
+            **look,
+            markersize=2,
+            linewidth=0.4 if many or preview.get("gaps") else 0.8,
+            alpha=0.5 if many else 0.9,
+            zorder=2 + failed,
+            rasterized=many,
+        )
+    looks.add_to_legend(panel, marked=False)
+    if not looks.coloured and any(point.verdict == "fail" for point in points):
+        panel.plot([], [], color=RED, label="failed a limit")
+    panel.set_ylabel(kind.y_label)
+    if not by_code:
+        frequency_axis(panel)
+        return
+    if mixed:
+        panel.set_xlabel("Share of full scale")
+    else:
+        code_axis(panel, 2 ** widths.pop())
+    limits_lsb = {c.limit for point in points for c in point.checks if c.name == "inl_lsb"}
+    if len(limits_lsb) == 1:
+        limit_lsb = limits_lsb.pop()
+        draw_limit(panel, [-limit_lsb, limit_lsb], f"limit, ±{limit_lsb:g} LSB")
+
+
+def overlay_plot(sweep: SweepFindings, previews: Previews, kind: Overlay) -> Plot | None:
     """None if no point has such a curve."""
     points = [
         point
@@ -41,37 +83,6 @@ def overlay_figure(sweep: SweepFindings, previews: Previews, kind: Overlay) -> F
     ]
     if not points:
         return None
-    by_code, widths = kind.x == "code", {previews[point.number]["bits"] for point in points}
-    mixed, many = by_code and len(widths) > 1, len(points) > 30
-    looks = Looks(points, [axis for axis in leading_axes(points) if axis != REPEAT])
-    entries = looks.entries(marked=False)
-    if not looks.coloured and any(point.verdict == "fail" for point in points):
-        entries.append(("failed a limit", {"color": RED}))
-    with styled():
-        top_in = 1.1 + legend_height_in(entries)
-        figure = new_picture(top_in + 3.1)
-        text = f"{kind.title} of {len(points)} point{'s' * (len(points) > 1)}"
-        add_heading(figure, literal(sweep.name, 60), captioned(text, previews))
-        add_legend(figure, 0.78, entries)
-        x_label = "Share of full scale" if mixed else "Code" if by_code else "Frequency"
-        panel = add_panel(figure, (0.85, top_in, 8.8, 2.55), x_label, kind.y_label, text)
-        for point in points:
-            preview, failed = previews[point.number], point.verdict == "fail"
-            look = looks.of(point)
-            look["marker"] = "." if preview.get("gaps") else ""
-            if not looks.coloured:
-                look["color"] = RED if failed else MUTED if many else BLUE
-            panel.plot(
-                np.array(preview[kind.x]) / (2 ** preview["bits"] - 1 if mixed else 1),
-                preview[kind.y],
-                **look,
-                linewidth=0.4 if preview.get("gaps") else 0.6 if many else 1.0,
-                alpha=0.5 if many else 0.9,
-                zorder=2 + failed,
-                rasterized=many,
-            )
-        if not by_code:
-            panel.xaxis.set_major_formatter(EngFormatter("Hz"))
-        elif not mixed:
-            code_axis(panel, 2 ** widths.pop())
-    return figure
+    title = f"{kind.title} of {len(points)} point{'s' * (len(points) > 1)}"
+    caption = "Each point's own page gives its uncertainty."
+    return Plot(title, caption, partial(_draw, points, previews, kind))

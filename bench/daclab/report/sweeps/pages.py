@@ -4,57 +4,97 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from daclab.findings.sweep import SweepFindings
-from daclab.report.drawing.picture import inline, save
+from daclab.findings.sweep import PointFindings, SweepFindings
+from daclab.report import wording
+from daclab.report.drawing.picture import save
+from daclab.report.drawing.plot import Plot, picture_of, shown
+from daclab.report.lot.tables import detail_tables, lot_tables, trend_lines
 from daclab.report.page import render_page, write_page
 from daclab.report.record import record_table
+from daclab.report.sheet.columns import SMOOTH, Column, columns_of
+from daclab.report.sheet.grouping import leading_axes, named, varied_axes
+from daclab.report.sheet.table import data_sheet
 from daclab.report.single.pages import PREVIEW
 from daclab.report.sweeps import tables
-from daclab.report.sweeps.columns import SMOOTH, Column, columns_of, plotted
-from daclab.report.sweeps.grouping import varied_axes
-from daclab.report.sweeps.looks import Previews
-from daclab.report.sweeps.overlays import OVERLAYS, overlay_figure
-from daclab.report.sweeps.plots import KEY, figures_figure
+from daclab.report.sweeps.overlays import OVERLAYS, Previews, overlay_plot
+from daclab.report.sweeps.plots import histograms, trend_plots
+
+#: Gives the plots of a point's own page.
+PlotsOf = Callable[[PointFindings], Sequence[Plot]]
+# A sweep's page shows these at their worst point, even without a limit.
+_ALWAYS_SHOWN = ("inl_lsb", "dnl_lsb", "sfdr_dbc", "imd3_dbc")
 
 
-def write_sweep_report(sweep: SweepFindings) -> None:
+def write_sweep_report(sweep: SweepFindings, plots_of: PlotsOf = lambda _: ()) -> None:
     """Write `report.html`, and its plots as PNG and SVG, in the sweep's folder."""
-    previews, columns = _previews(sweep), columns_of(sweep)
-    figures = {"figures": figures_figure(sweep, columns, previews) if plotted(columns) else None}
-    figures |= {stem: overlay_figure(sweep, previews, kind) for stem, kind in OVERLAYS.items()}
+    previews, columns = _previews(sweep), columns_of(sweep.points)
+    trends = trend_plots(sweep, columns)
+    if trends:
+        save(_picture(sweep, previews, trends), sweep.folder, "figures")
+    plots = [*histograms(sweep, columns), *_worst_plots(sweep, columns, plots_of)]
+    for stem, kind in OVERLAYS.items():
+        if overlay := overlay_plot(sweep, previews, kind):
+            save(_picture(sweep, previews, [overlay]), sweep.folder, stem)
+            # A lone curve is on the page already, and several tones' spectra hide one another.
+            is_lone = sum(kind.y in preview for preview in previews.values()) == 1
+            if not (plots and (is_lone or stem == "spectra")):
+                plots.append(overlay)
     write_page(
         sweep.folder / "report.html",
-        "sweep.html",
+        "results.html",
         **_summary(sweep, columns, previews, linked=True),
-        pictures={stem: save(made, sweep.folder, stem) for stem, made in figures.items() if made},
-        tables=[
-            *tables.spread_tables(sweep.points, columns),
-            *tables.points_tables(sweep, columns),
-        ],
+        plots=list(map(shown, [*plots, *trends])),
+        tables=[*detail_tables(sweep, columns), *tables.points_tables(sweep, columns)],
     )
+
+
+def _worst_plots(sweep: SweepFindings, columns: list[Column], plots_of: PlotsOf) -> Iterator[Plot]:
+    """For each limit, the plots that show it at its worst point."""
+    worst_for: dict[int, list[Column]] = {}
+    for column in columns:
+        if column.values and (column.is_judged or column.key in _ALWAYS_SHOWN):
+            worst_for.setdefault(column.worst().point.number, []).append(column)
+    for worst in worst_for.values():
+        point = worst[0].worst().point
+        for plot in plots_of(point):
+            for column in [column for column in worst if column.key in plot.shows][:1]:
+                place = named(point, leading_axes(column.points)) or f"point {point.number}"
+                where = f"At {place}, where {column.name} is worst. " * (len(column.points) > 1)
+                yield plot._replace(caption=where + plot.caption)
+
+
+def _main_plots(sweep: SweepFindings, columns: list[Column], previews: Previews) -> list[Plot]:
+    responses = overlay_plot(sweep, previews, OVERLAYS["responses"])
+    return trend_plots(sweep, columns) or ([responses] if responses else [])
+
+
+def _picture(sweep: SweepFindings, previews: Previews, plots: Sequence[Plot]) -> Figure:
+    text = _subtitle(sweep) if plots else "No point has figures to plot"
+    simulated = any(preview["simulated"] for preview in previews.values())
+    return picture_of(sweep.name, "Simulated bench. " * simulated + text, plots, across=2)
 
 
 def sweep_figure(sweep: SweepFindings) -> Figure:
     """The summary figures against each axis; for a sweep of responses, those overlaid."""
-    previews, columns = _previews(sweep), columns_of(sweep)
-    responses = None if plotted(columns) else overlay_figure(sweep, previews, OVERLAYS["responses"])
-    return responses or figures_figure(sweep, columns, previews)
+    previews = _previews(sweep)
+    return _picture(sweep, previews, _main_plots(sweep, columns_of(sweep.points), previews))
 
 
 def notebook_html(sweep: SweepFindings) -> str:
     """The top of the report, as a fragment whose styles touch nothing around it."""
-    columns = columns_of(sweep)
+    previews, columns = _previews(sweep), columns_of(sweep.points)
     return render_page(
-        "sweep.html",
+        "results.html",
         fragment=True,
-        **_summary(sweep, columns, _previews(sweep), linked=False),
-        pictures={"figures": inline(sweep_figure(sweep))},
-        tables=list(tables.spread_tables(sweep.points, columns)),
+        **_summary(sweep, columns, previews, linked=False),
+        plots=list(map(shown, _main_plots(sweep, columns, previews))),
+        tables=[],
     )
 
 
@@ -70,34 +110,49 @@ def _previews(sweep: SweepFindings) -> Previews:
     return previews
 
 
+def _subtitle(sweep: SweepFindings) -> str:
+    count, varied = len(sweep.points), varied_axes(sweep.points)
+    return f"{count} point{'s' * (count > 1)}" + f" over {', '.join(varied)}" * bool(varied)
+
+
+def _warnings(sweep: SweepFindings) -> Iterator[tuple[str, str]]:
+    """Each code once, with the message of the first point that has it."""
+    for code, count in Counter(code for p in sweep.points for code in set(p.warnings)).items():
+        first = next(point for point in sweep.points if code in point.warnings)
+        where = f"At {count} points, first at point" if count > 1 else "At point"
+        yield code, f"{where} {first.number}. {first.messages.get(code, '')}"
+
+
+def _caveats(done: list[PointFindings], columns: list[Column], previews: Previews) -> Iterator[str]:
+    if any(column.label.endswith(SMOOTH) for column in columns):
+        yield (
+            "INL from harmonics alone is that of a smooth curve. It shows no single-code step, DNL "
+            "or monotonicity."
+        )
+    if known_hz := [p.confirmed_at_hz for p in done if p.confirmed_at_hz is not None]:
+        yield wording.confirmation(max(known_hz), "Every curve")
+    if lost := len(done) - len(previews):
+        yield (
+            f"Curves left out for want of a readable {PREVIEW}: {lost}. "
+            "Run daclab analyze on this folder to make them again."
+        )
+
+
 def _summary(
     sweep: SweepFindings, columns: list[Column], previews: Previews, linked: bool
 ) -> dict[str, Any]:
     counts = Counter(map(tables.outcome, sweep.points))
     done = [point for point in sweep.points if point.status == "done"]
-    caveats = []
-    if any(column.label.endswith(SMOOTH) for column in columns):
-        caveats.append(
-            "INL from harmonics alone is that of a smooth curve. It shows no single-code step, DNL "
-            "or monotonicity. Each point's own page gives its band."
-        )
-    if lost := len(done) - len(previews):
-        caveats.append(
-            f"Curves left out for want of a readable {PREVIEW}: {lost}. "
-            "Run daclab analyze on this folder to make them again."
-        )
-    varied = varied_axes(sweep.points)
+    widths = " and ".join(map(str, sorted({preview["bits"] for preview in previews.values()})))
     return {
         "title": sweep.name,
-        "subtitle": f"{len(sweep.points)} point{'s' * (len(sweep.points) > 1)}"
-        + (f" over {', '.join(varied)}" if varied else ""),
+        "subtitle": f"{widths} bits, " * bool(widths) + _subtitle(sweep),
         "simulated": any(preview["simulated"] for preview in previews.values()),
         "verdict": sweep.verdict,
         "counts": [(word, counts[word]) for word in tables.OUTCOMES if counts[word]],
-        "warnings": Counter(code for point in sweep.points for code in set(point.warnings)),
-        "sheet": tables.data_sheet(sweep.points, columns),
-        "troubled": tables.troubled_table(sweep, linked),
+        "warnings": sorted(_warnings(sweep)),
+        "sheet": data_sheet(sweep.points, columns, trend_lines(sweep.points, columns)),
+        "summaries": [*lot_tables(sweep, columns), tables.troubled_table(sweep, linked)],
         "record": record_table([point.provenance for point in done], {}),
-        "key": KEY,
-        "caveats": caveats,
+        "caveats": list(_caveats(done, columns, previews)),
     }

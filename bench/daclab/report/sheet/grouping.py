@@ -15,7 +15,7 @@ from daclab.report.names import (
     on_axis,
 )
 
-REPEAT, PART = "repeat", "dut.name"
+REPEAT, PART, CHANNEL = "repeat", "dut.name", "source.channel"
 _NAMED_VALUES = 3
 
 Points = Sequence[PointFindings]
@@ -43,6 +43,18 @@ def varied_axes(points: Points) -> list[str]:
 def _follows(points: Points, axis: str, leader: str) -> bool:
     """Whether the value on `leader` settles that on `axis`."""
     return len(grouped(points, [leader, axis])) == len(grouped(points, [leader]))
+
+
+def unsettled(points: Points, leaders: Sequence[str]) -> list[str]:
+    """The axes other than these, less any that vary only as these do."""
+    present = [axis for axis in leaders if axis in points[0].values]
+    count = len(grouped(points, present))
+    return [
+        axis
+        for axis in points[0].values
+        if axis not in present
+        and (len(grouped(points, [axis])) == 1 or len(grouped(points, [*present, axis])) > count)
+    ]
 
 
 def leading_axes(points: Points) -> list[str]:

@@ -1,0 +1,1 @@
+"""What the points of a sweep say together: verdicts of parts, statistics, mismatch and drift."""
