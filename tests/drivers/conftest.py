@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 import numpy as np
 import pytest
 
-from daclab_drivers.registry import DRIVERS
+from daclab_drivers.registry import drivers_of
 from daclab_drivers.sim import SimulatedBench, Simulation
 from daclab_drivers.sim.protocols.server import LINKS
 
@@ -130,7 +130,7 @@ class Rig:
     def driver(self, role, via=None, **options):
         """The role's driver, not yet open."""
         resource = via.resource if via else self.bench.resources[role]
-        driver = resolve_name(DRIVERS[role][self._names[role]])(resource, **options)
+        driver = resolve_name(drivers_of(role)[self._names[role]])(resource, **options)
         self._stack.callback(driver.close)
         if role == "source":
             driver.set_dac(self.bits)

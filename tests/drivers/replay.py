@@ -16,9 +16,9 @@ from daclab_drivers import InstrumentError, SettingError
 from daclab_drivers.evidence.file import REPLAY_MARK
 from daclab_drivers.evidence.recording import Event, plain, sent_text
 from daclab_drivers.links.link import Link
-from daclab_drivers.registry import DRIVERS
+from daclab_drivers.registry import DRIVERS, OSCILLOSCOPES
 
-BUILT_IN = {target for names in DRIVERS.values() for target in names.values()}
+BUILT_IN = {target for names in (*DRIVERS.values(), OSCILLOSCOPES) for target in names.values()}
 
 
 class Diverged(AssertionError):

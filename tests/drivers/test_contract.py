@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 from daclab_drivers import InstrumentError, LinkError, OverloadError, SettingError
-from daclab_drivers.registry import DRIVERS
+from daclab_drivers.registry import DRIVERS, OSCILLOSCOPES, drivers_of
 
 SOURCES = [name for name in DRIVERS["source"] if name != "iio"]
 ANALYZERS = list(DRIVERS["analyzer"])
 METERS = list(DRIVERS["meter"])
 EVERY = [
     *(("source", name) for name in SOURCES),
-    *(("analyzer", name) for name in ANALYZERS),
+    *(("analyzer", name) for name in (*ANALYZERS, *OSCILLOSCOPES)),
     *(("meter", name) for name in METERS),
 ]
 BOWED = {"model": "polynomial", "coefficients_lsb": [3, -2, 1, 0.5]}
@@ -24,7 +24,7 @@ UNUSED = "TCPIP::127.0.0.1::1::SOCKET"
 
 
 def make(role, name, resource=UNUSED, **options):
-    return resolve_name(DRIVERS[role][name])(resource, **options)
+    return resolve_name(drivers_of(role)[name])(resource, **options)
 
 
 def playing(make_rig, analyzer, **simulate):
@@ -82,6 +82,13 @@ def test_refused_connection_names_the_resource(role, name):
         ("analyzer", "siglent-ssa", "Siglent Technologies,SSA3050X-R,SSA3,3.2.2.5.0"),
         ("analyzer", "siglent-ssa", "Siglent Technologies,SVA1015X,SVA1,3.2.2.5.0"),
         ("analyzer", "rigol-dsa800", "Rigol Technologies,DSA832E,DSA8,00.01.04"),
+        ("analyzer", "rigol-ds1000z", "RIGOL TECHNOLOGIES,DS1202Z-E,DS1ZE1,00.06.02"),
+        ("analyzer", "rigol-ds1000z", "RIGOL TECHNOLOGIES,DS1104Z-S Plus,DS1ZD1,00.04.04.SP4"),
+        ("analyzer", "rigol-dho", "RIGOL TECHNOLOGIES,DHO924S,DHO9S1,00.01.02"),
+        ("analyzer", "siglent-sds", "Siglent Technologies,SDS2354X Plus,SDS2P1,5.0.1.3.9R6"),
+        ("analyzer", "siglent-sds", "Siglent Technologies,SDS1204X HD,SDS1H1,1.1.3.3"),
+        ("analyzer", "keysight-infiniivision", "AGILENT TECHNOLOGIES,MSO-X 2024A,MY1,02.43"),
+        ("analyzer", "keysight-infiniivision", "KEYSIGHT TECHNOLOGIES,EDUX1052G,CN1,02.12"),
         ("meter", "keysight-3446x", "Agilent Technologies,34465A,MY1,A.02.14"),
     ],
 )
@@ -107,6 +114,11 @@ def test_accepts_the_rest_of_the_family(make_rig, role, name, identity):
         ("analyzer", "rohde-schwarz", {"coupling": None}),
         ("analyzer", "siglent-ssa", {"coupling": "dc", "allow_dc_coupling": True}),
         ("analyzer", "rigol-dsa800", {"coupling": "dc", "allow_dc_coupling": True}),
+        ("analyzer", "rigol-dho", {"channel": 5}),
+        ("analyzer", "rigol-dho", {"probe_ratio": "10;*RST"}),
+        ("analyzer", "siglent-sds", {"coupling": "gnd"}),
+        ("analyzer", "siglent-sds", {"bandwidth_limit": "20M"}),
+        ("analyzer", "keysight-infiniivision", {"sample_rate_hz": 0}),
         ("meter", "keysight-34401a", {"range_v": 5}),
         ("analyzer", "keysight-x", {"treat_as": "FSW"}),
         ("analyzer", "siglent-ssa", {"min_hz": 0}),

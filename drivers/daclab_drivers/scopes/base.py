@@ -53,7 +53,7 @@ class Commands:
     trigger_level: str
     run: tuple[str, ...]
     stop: str
-    arm: str
+    arm: tuple[str, ...]
     force: str
     #: Sent once, after a reset.
     setup: tuple[str, ...]
@@ -242,17 +242,23 @@ class Oscilloscope(ScpiInstrument, Digitizer):
         No register latches a trigger, and for a moment after arming the state is still the last
         record's. So the trigger level is out of reach, and the oscilloscope waits to be forced.
         """
-        self._io.write(self._commands.arm)
-        started, force_at = False, 0.0
-        given_up_at = time.monotonic() + min(_LAG_S, self._io.timeout_s)
+        self._write(*self._commands.arm)
+        armed_at, started, forced_at = time.monotonic(), False, -math.inf
+        lag_s = min(_LAG_S, self._io.timeout_s / 4)
         for state in self._states(self._io.timeout_s + 3 * record_s):
-            if state == "stopped" and (started or time.monotonic() > given_up_at):
-                self._check_errors("a capture")
-                return started
-            started |= state != "stopped"
-            if state == "waiting" and time.monotonic() >= force_at:
+            now = time.monotonic()
+            if state == "stopped":
+                if started or now > armed_at + lag_s:
+                    self._check_errors("a capture")
+                    return started
+                continue
+            started = True
+            # A force that comes too early is ignored, and a unit may never say that it waits.
+            is_overdue = now > max(armed_at, forced_at) + record_s + lag_s
+            is_first = forced_at < armed_at
+            if (state == "waiting" and (is_first or is_overdue)) or (is_first and is_overdue):
                 self._io.write(self._commands.force)
-                force_at = time.monotonic() + record_s + _LAG_S
+                forced_at = now
         raise LinkError(f"{self._io.resource}: a capture did not finish in time")
 
     def _states(self, seconds: float) -> Iterator[State]:

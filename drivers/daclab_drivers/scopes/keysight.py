@@ -29,9 +29,15 @@ class KeysightInfiniiVision(Oscilloscope):
         trigger_level=":TRIG:EDGE:LEV",
         run=(),
         stop=":STOP",
-        arm=":SING",
+        arm=("*CLS", ":SING"),
         force=":TRIG:FORC",
-        setup=(":ACQ:TYPE NORM", ":WAV:SOUR CHAN{n}", ":WAV:FORM BYTE", ":WAV:UNS ON"),
+        setup=(
+            ":TRIG:SWE NORM",
+            ":ACQ:TYPE NORM",
+            ":WAV:SOUR CHAN{n}",
+            ":WAV:FORM BYTE",
+            ":WAV:UNS ON",
+        ),
     )
     _depth = 0
 
@@ -39,8 +45,11 @@ class KeysightInfiniiVision(Oscilloscope):
         self._depth = depth
 
     def _state(self) -> State:
+        """The waiting bit sums up an event register, so it stays set until `*CLS`."""
         condition = self._integer(":OPER:COND?")
-        return "waiting" if condition & _WAITING else "busy" if condition & _RUNNING else "stopped"
+        if not condition & _RUNNING:
+            return "stopped"
+        return "waiting" if condition & _WAITING else "busy"
 
     def _preamble(self) -> Preamble:
         """The whole memory is open to reading only once the oscilloscope has stopped."""

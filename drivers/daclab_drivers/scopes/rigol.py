@@ -32,7 +32,7 @@ class RigolDS1000Z(Oscilloscope):
         trigger_level=":TRIG:EDGE:LEV",
         run=(":TRIG:SWE AUTO", ":RUN"),
         stop=":STOP",
-        arm=":SING",
+        arm=(":SING",),
         force=":TFOR",
         setup=(":WAV:SOUR CHAN{n}", ":WAV:FORM BYTE"),
     )

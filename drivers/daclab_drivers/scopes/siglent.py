@@ -38,7 +38,7 @@ class SiglentSDS(Oscilloscope):
         trigger_level=":TRIGger:EDGE:LEVel",
         run=(":TRIGger:MODE AUTO",),
         stop=":TRIGger:STOP",
-        arm=":TRIGger:MODE SINGle",
+        arm=(":TRIGger:MODE SINGle",),
         force=":TRIGger:MODE FTRIG",
         setup=(":WAVeform:SOURce C{n}", ":WAVeform:INTerval 1"),
     )

@@ -10,7 +10,7 @@ from daclab_drivers.sim.instruments.scopes.panel import Oscilloscope, Panel
 from daclab_drivers.sim.protocols import scpi
 from daclab_drivers.sim.protocols.scpi import Range
 
-_CONDITIONS = {"running": 8, "filling": 8, "waiting": 8 | 32, "stopped": 0}
+_RUNNING, _ARMED = 8, 32
 _MOST_NORMAL_POINTS = 62_500
 
 
@@ -22,6 +22,7 @@ class InfiniiVision(Oscilloscope):
     memory = 4_000_000
     #: So many preambles come as `+0`.
     lost_preambles = 0
+    _was_armed = False
 
     def reset(self) -> None:
         self.state = Panel(self.memory, last=1000)
@@ -39,7 +40,8 @@ class InfiniiVision(Oscilloscope):
         self.on("SINGle", lambda _: self.arm())
         self.on("DIGitize", lambda _: self._digitize())
         self.on("TRIGger:FORCe", lambda _: self.force())
-        self.on("OPERegister:CONDition?", lambda _: f"{_CONDITIONS[self.poll()]:+d}")
+        self.on("OPERegister:CONDition?", lambda _: self._condition())
+        self.on("TRIGger:SWEep", lambda request: scpi.choose(request.only(), "AUTO", "NORMal"))
         self.on("ACQuire:TYPE", lambda request: scpi.choose(request.only(), "NORMal"))
         self.on("ACQuire:TYPE?", lambda _: "NORM")
         self.choice("WAVeform:FORMat", "width", "BYTE", "WORD")
@@ -50,6 +52,15 @@ class InfiniiVision(Oscilloscope):
         self.on("WAVeform:BYTeorder", self._set_order)
         self.on("WAVeform:PREamble?", lambda _: self._preamble())
         self.on("WAVeform:DATA?", lambda _: scpi.block(self._words().tobytes(), 8))
+
+    def _condition(self) -> str:
+        phase = self.poll()
+        self._was_armed |= phase == "waiting"
+        return f"{_RUNNING * (phase != 'stopped') | _ARMED * self._was_armed:+d}"
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._was_armed = False
 
     def _set_order(self, request: Request) -> None:
         self.order = scpi.choose(request.only(), "LSBFirst", "MSBFirst")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from daclab_drivers.sim.instruments.base import Request
 from daclab_drivers.sim.instruments.scopes.panel import Oscilloscope, Panel
 from daclab_drivers.sim.physics.scope_input import Converter
@@ -52,6 +54,9 @@ class Ds1000z(Oscilloscope):
         self.number("WAVeform:STARt", "first", self._points)
         self.number("WAVeform:STOP", "last", self._points)
         self.on("WAVeform:PREamble?", lambda _: self._preamble())
+        for syntax, place in (("YINCrement?", 7), ("YORigin?", 8), ("YREFerence?", 9)):
+            self.on("WAVeform:" + syntax, partial(self._preamble_field, place))
+        self.on("WAVeform:POINts?", partial(self._preamble_field, 2))
         self.on("WAVeform:DATA?", lambda _: scpi.block(self._page(), 9))
 
     def _set_depth(self, request: Request) -> None:
@@ -75,6 +80,9 @@ class Ds1000z(Oscilloscope):
         step_v = scale_v / self.division_codes / codes_a_step
         kinds = f"{int(panel.width == 'WORD')},{2 * (panel.mode == 'RAW')},{self.screen_points},1"
         return f"{kinds},0.000000e+00,0.000000e+00,0,{step_v:.6e},0,{zero}"
+
+    def _preamble_field(self, place: int, request: Request) -> str:
+        return self._preamble().split(",")[place]
 
     def _page(self) -> bytes:
         panel, (most, zero, codes_a_step) = self.state, self.formats[self.state.width]
