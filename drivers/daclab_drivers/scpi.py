@@ -88,7 +88,7 @@ class ScpiInstrument(Instrument):
         self._io = Transport(resource, backend, checked("timeout_s", timeout_s, 0.01, 3600))
         self._io.log = partial(note, self)
         self._io.serial = self._serial.changed({} if serial is None else serial)
-        if serial and resource.upper().startswith(("TCPIP", "USB", "GPIB")):
+        if serial and resource.upper().startswith(("TCPIP", "USB", "GPIB", "PRLGX")):
             raise SettingError(f"serial goes with an ASRL resource, not {resource}; remove it")
         self._treat_as = None if treat_as is None else self._known_model(str(treat_as))
         self._opened = self._configured = False

@@ -9,6 +9,7 @@ from daclab_drivers.scopes.siglent import SiglentSDS
 from daclab_drivers.sim.physics.scope_input import Converter
 from daclab_drivers.sim.protocols.server import Server
 
+pytestmark = pytest.mark.slow
 LINEAR = {"converter": Converter(8, 0, 0.001)}
 
 

@@ -18,7 +18,7 @@ _ADDRESSES = (
     r"(?<![\w:])(?:[0-9a-f]{1,4}:){2,7}(?::?[0-9a-f]{1,4})+(?![\w:])",
     r"(?<![\w:])[0-9a-f]{1,4}::(?:[0-9a-f]{1,4}:?)+",
 )
-_HOST = re.compile(r"(?:TCPIP\d*::|ip:)([^:,\s]+)", re.IGNORECASE)
+_HOST = re.compile(r"(?:(?:PRLGX-)?TCPIP\d*::|ip:)([^:,\s]+)", re.IGNORECASE)
 # Anything shorter would be found all over the file, and tells nothing by itself.
 _LEAST_SECRET = 4
 # Of a configuration's text, only these keys' values are the project's words and not the user's.

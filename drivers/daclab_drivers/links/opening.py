@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+from functools import partial
 from typing import Any
 
-from daclab_drivers.links import hislip
+from daclab_drivers.links import hislip, prologix
 from daclab_drivers.links.link import Link, as_os_error
 from daclab_drivers.links.serial import SerialLink, SerialSettings
 from daclab_drivers.links.tcp import SocketLink
@@ -15,7 +17,12 @@ _VENDORS = "NI-VISA, Keysight IO Libraries Suite or R&S VISA, in the same 64 or 
 _ADVICE = {
     "GPIB": (
         f'GPIB needs the adapter\'s own software: install {_VENDORS}, and set backend: "@ivi". '
-        "Or install NI-488.2 or linux-gpib, then pip install gpib-ctypes. Then check the address."
+        "Or install NI-488.2 or linux-gpib, then pip install gpib-ctypes. Then check the address. "
+        "A Prologix adapter needs none of these, and has resources that begin with PRLGX."
+    ),
+    "PRLGX": (
+        "For GPIB address 22, write PRLGX-TCPIP::host::22::INSTR or PRLGX-ASRL::COM3::22::INSTR. "
+        "Check that no other program holds the adapter."
     ),
     "USB": (
         "Check the cable and the numbers in the resource. On Linux, give your user the device with "
@@ -46,6 +53,8 @@ def advice(resource: str, error: OSError) -> str:
 
 def open_link(resource: str, backend: str, timeout_s: float, serial: SerialSettings) -> Link:
     with as_os_error():
+        if resource.upper().startswith("PRLGX"):
+            return _prologix_link(resource, timeout_s)
         if backend == "@py" and resource.upper().startswith("TCPIP"):
             return _network_link(resource, timeout_s)
         import pyvisa
@@ -81,6 +90,20 @@ def _network_link(resource: str, timeout_s: float) -> Link:
     return Vxi11Link(host, _port(port) if port else None, parsed.lan_device_name, timeout_s)
 
 
+def _prologix_link(resource: str, timeout_s: float) -> Link:
+    if not (found := prologix.RESOURCE.fullmatch(resource)):
+        raise OSError("it does not name both an adapter and a GPIB address")
+    kind, place, address = found.groups()
+    if kind.upper() == "ASRL":
+        place = re.sub("^COM", "", place, flags=re.IGNORECASE)
+        adapter = f"ASRL{place}::INSTR"
+    else:
+        host, _, port = place.lower().partition(",")
+        adapter = f"TCPIP::{host}::{port or prologix.PORT}::SOCKET"
+    dial = partial(open_link, adapter, "@py", timeout_s, SerialSettings(prologix.BAUD_RATE))
+    return prologix.PrologixLink(adapter, dial, address, timeout_s)
+
+
 def _port(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < 65536):
         raise OSError(f"{text!r} is not a port number")
@@ -100,4 +123,9 @@ def _visa_link(handle: Any, device: Any, timeout_s: float, serial: SerialSetting
         return link
     if isinstance(handle, USBInstrument) and device is not None:
         return UsbLink(handle, device, timeout_s)
+    if hasattr(device, "write_oob"):
+        address = handle.visalib.sessions[handle.session].gpib_addr
+        handle.close()
+        dial = partial(prologix.BorrowedWire, device)
+        return prologix.PrologixLink(device, dial, address, timeout_s)
     return VisaLink(handle, framed=handle.resource_class == "INSTR")
