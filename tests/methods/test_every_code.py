@@ -3,9 +3,6 @@
 import numpy as np
 import pytest
 
-from daclab.model.curve import Curve
-from daclab.model.estimate import Estimate, Sight
-from daclab.model.limits import judge
 from release.user import blank_pictures
 from trials import curves
 from trials.model_bench import ModelBench
@@ -87,19 +84,3 @@ def test_the_windows_of_a_coarse_dac_are_small_enough_to_need_no_attenuation():
     result = OrdinaryBench(good(10), coupling_hz=0).run(limits=limits)
     assert result.verdict == "pass"
     assert result.estimate.every_code.smallest_defect_lsb_codes < 1
-
-
-@pytest.mark.parametrize(
-    ("limits", "blind_lsb_codes"),
-    [({"inl_lsb": 2}, 32), ({"dnl_lsb": 0.5}, 8), ({"monotonic": True}, 16)],
-)
-def test_no_limit_passes_if_the_scan_could_miss_16_codes_that_break_it(limits, blind_lsb_codes):
-    def judged(defect_lsb_codes):
-        flat = np.zeros(256)
-        curve = Curve(flat, lambda inl: (inl, inl), flat, 200, 0, defect_lsb_codes)
-        return judge(Estimate(Sight("per-code", ""), 8, curve, ()), limits)[0]
-
-    seen, blind = judged(0.9 * blind_lsb_codes), judged(1.1 * blind_lsb_codes)
-    assert (seen.verdict, blind.verdict) == ("pass", "inconclusive")
-    assert "no local defect over" in seen.note
-    assert "measure.max_time_s" in blind.note

@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daclab.findings.single import Findings
 from daclab.model.curve import Curve
 from daclab.model.estimate import Estimate, Harmonic, Notice, Sight
 from daclab.model.levels import DC_LEVELS, curve_from_levels
 from daclab.model.limits import judge
 from daclab.model.quantities import Quantity
+from daclab.model.volts import Volts
 from daclab.stages.harmonics.correction import correction_table
 
 H2 = Harmonic(2, -80.0, low_dbc=-81.0, high_dbc=-79.0)
@@ -124,6 +128,108 @@ def test_a_quantity_is_judged_by_its_interval_or_bound(name, found, limit, expec
     estimate = Estimate(DC_LEVELS, 8, None, quantities={name: found})
     assert [check.verdict for check in judge(estimate, {name: limit})] == [expected]
     assert estimate.as_dict()[name] == found.value
+
+
+MISFIT, NOT_STATIC = (Notice("model-misfit", ""),), (Notice("not-static", ""),)
+
+
+def inferred(defect_lsb_codes=None, inl=0.0, read=(), **fields):
+    """A 6-bit part of which only the steps up to the codes in `read` were measured."""
+    is_read = np.isin(np.arange(64), read)
+    curve = Curve(
+        inl + np.zeros(64),
+        lambda inl: (inl, inl),
+        np.zeros(64),
+        inferred_steps=63 - len(read),
+        smallest_defect_lsb_codes=defect_lsb_codes,
+        is_step_read=is_read,
+    )
+    return Estimate(Sight("per-code", ""), 6, curve, (Harmonic(1, 0), H2), **fields)
+
+
+def verdicts(estimate, **limits):
+    return [check.verdict for check in judge(estimate, limits)]
+
+
+def bump(code, height_lsb):
+    return height_lsb * (np.arange(64) == code)
+
+
+def with_meter(estimate, codes):
+    read = curve_from_levels(6, codes, estimate.curve.level_lsb[codes])
+    return replace(estimate, volts=Volts(read, 0, 1, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("limits", "room_lsb"),
+    [({"inl_lsb": 2}, 1.7), ({"dnl_lsb": 0.5}, 0.2), ({"monotonic": True}, 0.7)],
+)
+def test_a_pass_needs_a_scan_that_would_see_one_code_break_the_limit(limits, room_lsb):
+    inl = bump(20, 0.3)
+    (seen,), (blind,) = (judge(inferred(share * room_lsb, inl), limits) for share in (0.9, 1.1))
+    assert (seen.verdict, blind.verdict) == ("pass", "inconclusive")
+    assert "no local defect over" in seen.note
+    assert all(word in blind.note for word in ("zero span", "max_time_s", "limits.allow_inferred"))
+    assert verdicts(inferred(None, inl), **limits) == ["inconclusive"]
+    assert verdicts(inferred(None, inl), **limits, allow_inferred=True) == ["pass"]
+
+
+def test_inferred_codes_can_fail_and_a_misfit_passes_with_no_consent():
+    assert verdicts(inferred(inl=bump(20, 3)), inl_lsb=2) == ["fail"]
+    assert verdicts(inferred(warnings=MISFIT), inl_lsb=2, allow_inferred=True) == ["inconclusive"]
+
+
+def test_a_range_that_the_meter_read_whole_needs_no_consent():
+    estimate = with_meter(inferred(), np.r_[0, 10:31, 63])
+    assert verdicts(estimate, inl_lsb=1, dnl_lsb=1, codes=[10, 30]) == ["pass"] * 2
+    assert verdicts(estimate, inl_lsb=1, dnl_lsb=1, codes=[10, 31]) == ["inconclusive"] * 2
+
+
+@pytest.mark.parametrize(("read", "expected"), [((5, 40), "inconclusive"), ((5, 21), "fail")])
+def test_under_a_misfit_only_a_step_that_was_read_fails_a_limit(read, expected):
+    estimate = inferred(inl=bump(20, 3), read=read, warnings=MISFIT)
+    limits = {"inl_lsb": 1.4, "inl_best_fit_lsb": 1.4, "dnl_lsb": 2, "monotonic": True}
+    assert verdicts(estimate, **limits) == [expected] * 4
+    assert verdicts(estimate, **limits, codes=[10, 30]) == [expected] * 4
+    assert verdicts(estimate, inl_lsb=1.6) == ["inconclusive"]
+
+
+@pytest.mark.parametrize(("code", "expected"), [(19, "inconclusive"), (20, "fail")])
+def test_under_a_misfit_a_code_that_the_meter_read_fails_a_limit(code, expected):
+    estimate = with_meter(inferred(inl=bump(20, 3), warnings=MISFIT), np.array([0, code, 63]))
+    assert verdicts(estimate, inl_lsb=2.5) == [expected]
+
+
+@pytest.mark.parametrize(("limit_lsb", "of_the_steps"), [(2, "pass"), (0.5, "fail")])
+def test_a_curve_that_is_not_static_decides_nothing_about_its_shape(limit_lsb, of_the_steps):
+    estimate = replace(
+        inferred(inl=bump(20, 0.9), read=range(1, 64), warnings=NOT_STATIC),
+        smooth_curve=Curve(bump(20, 0.9), lambda inl: (inl, inl)),
+        quantities={"tue_lsb": Quantity.around(0.9)},
+    )
+    shape = dict.fromkeys(("inl_lsb", "inl_best_fit_lsb", "smooth_inl_lsb", "tue_lsb"), limit_lsb)
+    assert verdicts(replace(estimate, warnings=()), **shape) == [of_the_steps] * 4
+    assert verdicts(estimate, **shape) == ["inconclusive"] * 4
+    others = verdicts(estimate, dnl_lsb=limit_lsb, monotonic=True, sfdr_dbc=70)
+    assert others == [of_the_steps, "pass", "pass"]
+
+
+@pytest.mark.parametrize(
+    ("estimate", "kept", "today"),
+    [
+        (inferred(31), "pass", "inconclusive"),
+        (inferred(33), "inconclusive", "inconclusive"),
+        (inferred(1), "pass", "pass"),
+        (inferred(inl=bump(20, 3), warnings=MISFIT), "fail", "inconclusive"),
+    ],
+)
+def test_a_stored_run_keeps_its_verdict_until_it_is_judged_again(estimate, kept, today):
+    run = {"format": 2, "setup": {}, "config": {"limits": {"inl_lsb": 2}}}
+    stored = Findings(estimate, run)
+    assert stored.verdict == kept
+    assert stored.estimate.warns("earlier-rules") == (kept != today)
+    assert Findings(estimate, run | {"judged_again": "now"}).verdict == today
+    assert Findings(estimate, run | {"setup": {"static_to_hz": 0.0}}).verdict == today
 
 
 def test_correction_picks_the_nearest_level_of_a_non_monotonic_curve():

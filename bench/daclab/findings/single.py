@@ -15,20 +15,37 @@ from daclab.model.arrays import Floats, Ints
 from daclab.model.curve import Curve
 from daclab.model.dc_errors import dc_errors
 from daclab.model.estimate import Estimate, Harmonic, Notice
-from daclab.model.limits import SMOOTH_ONLY, Check, judge, overall
+from daclab.model.limits import EARLIER_RULES, SMOOTH_ONLY, Check, judge, overall
+
+
+def _as_judged(estimate: Estimate, run: Manifest) -> Estimate:
+    """With its errors in volts. A stored run keeps its release's rules until it is judged again."""
+    config = run.get("config", {})
+    limits = config.get("limits", {})
+
+    def with_dc_errors(found: Estimate) -> Estimate:
+        errors = dc_errors(found, config.get("dut", {}).get("range_v"))
+        return replace(found, quantities={**found.quantities, **errors}) if errors else found
+
+    def verdicts(found: Estimate) -> list[str]:
+        return [check.verdict for check in judge(found, limits)]
+
+    predates_format_3 = "setup" in run and run["setup"].get("static_to_hz") is None
+    if "judged_again" in run or not predates_format_3:
+        return with_dc_errors(estimate)
+    if run.get("format") == 1 and estimate.sight.smooth and limits.get("inl_lsb"):
+        estimate = replace(estimate, warnings=(*estimate.warnings, SMOOTH_ONLY))
+    kept = with_dc_errors(replace(estimate, earlier_rules=True))
+    if verdicts(kept) == verdicts(with_dc_errors(estimate)):
+        return kept
+    return replace(kept, warnings=(*kept.warnings, EARLIER_RULES))
 
 
 class Findings:
     """The curve's columns as arrays, with harmonics, figures, warnings and a verdict."""
 
     def __init__(self, estimate: Estimate, run: Manifest, folder: Path | None = None) -> None:
-        config = run.get("config", {})
-        as_released = run.get("format") == 1 and "judged_again" not in run
-        if as_released and estimate.sight.smooth and config.get("limits", {}).get("inl_lsb"):
-            estimate = replace(estimate, warnings=(*estimate.warnings, SMOOTH_ONLY))
-        if errors := dc_errors(estimate, config.get("dut", {}).get("range_v")):
-            estimate = replace(estimate, quantities={**estimate.quantities, **errors})
-        self.estimate = estimate
+        self.estimate = _as_judged(estimate, run)
         #: What `run.json` holds: configuration, settings and instruments.
         self.run = run
         #: Where the run is stored, if it is.

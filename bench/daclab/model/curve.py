@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daclab.errors import InputError
 from daclab.model import chebyshev
@@ -40,6 +41,8 @@ class Curve:
     worst_code_lsb: float = 0.0
     # Height times width of the least local defect among them that cannot have been missed.
     smallest_defect_lsb_codes: float | None = None
+    # Where some are inferred: by code, whether the step up to it had a reading of its own.
+    is_step_read: NDArray[np.bool_] | None = None
 
     @cached_property
     def code(self) -> Ints:

@@ -128,6 +128,8 @@ class Estimate:
     # By their names in `QUANTITIES`. One given here replaces what the harmonics would give.
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     volts: Volts | None = None
+    # Limits are judged as releases up to 0.2.0 did, so that a run which they stored keeps its own.
+    earlier_rules: bool = False
 
     @cached_property
     def harmonics(self) -> tuple[Harmonic, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from daclab.model.arrays import from_db, to_db
 from daclab.model.curve import Curve
 from daclab.model.estimate import LEVEL_DB, Estimate, Harmonic, Notice, peak, total_dbc
+from daclab.model.levels import DC_LEVELS
 from daclab.model.linearity import (
     ANALYZER_ALLOWANCE,
     Errors,
@@ -18,9 +19,12 @@ from daclab.model.linearity import (
     defect_note,
     end_point_errors,
     inferred_note,
+    least_read_dnl,
     misfit_note,
+    only_readings_count,
     peak_error,
     peak_range,
+    read_steps,
 )
 from daclab.model.quantities import QUANTITIES, Quantity
 from daclab.units import format_hz
@@ -31,6 +35,12 @@ SMOOTH_ONLY = Notice(
     "This run judged inl_lsb on the smooth curve alone, so single codes may exceed the limit. "
     "Measure again to judge every code.",
 )
+#: Marks a stored run that keeps a verdict which today's rules would not give it.
+EARLIER_RULES = Notice(
+    "earlier-rules",
+    "This run keeps the verdict that an earlier release gave it, which rests on codes that a model "
+    "inferred. Measured today, it would be inconclusive. Measure again to see every code.",
+)
 # Warnings under which no limit passes or fails.
 _UNDECIDED = {
     "bench-fault": "the bench was at fault",
@@ -38,9 +48,11 @@ _UNDECIDED = {
 }
 _NO_RANGE = "the curve is unknown, or does not rise, over limits.codes"
 _NO_STEPS = "this run did not see single steps; use method: per-code"
-# Of these limits, none passes unless a defect as high as the limit, and this wide, would be seen.
+_NOT_STATIC = "the curve was not shown to be static; add a meter, or see the warning not-static"
+_ON_THE_SHAPE = ("inl_lsb", "inl_best_fit_lsb", "smooth_inl_lsb", "tue_lsb")
 _ON_EVERY_CODE = ("inl_lsb", "inl_best_fit_lsb", "tue_lsb", "dnl_lsb", "monotonic")
-_DEFECT_CODES = 16
+# Release 0.2.0 passed those if a defect as high as the limit, and this wide, would have been seen.
+_EARLIER_DEFECT_CODES = 16
 # A level this far down stands for no signal at all.
 _NOTHING_DB = 300
 
@@ -118,7 +130,24 @@ def _inl(estimate: Estimate, codes: Codes, errors_of: Callable[[Curve], Errors])
     if unseen and curve is not whole:
         # A rail outside the range makes a smooth curve ring inside it.
         found = replace(found, low=0.0)
+    if only_readings_count(estimate):
+        assert found.low is not None and found.high is not None
+        low = max(found.low, _least_metered_inl(estimate, codes, errors_of))
+        found = replace(found, low=low, high=max(found.high, low))
     return _over(codes, found)
+
+
+def _least_metered_inl(
+    estimate: Estimate, codes: Codes, errors_of: Callable[[Curve], Errors]
+) -> float:
+    """The INL that the meter's own readings show, whatever lies between them."""
+    curve = estimate.volts and between(estimate.volts.curve, codes)
+    if curve is None:
+        return 0.0
+    least_lsb, _ = peak_range(curve.inl_low_lsb, curve.inl_high_lsb)
+    is_same_line = errors_of is end_point_errors and not np.isnan(curve.inl_lsb[[0, -1]]).any()
+    # No line comes nearer to three points than half the middle one's distance from the others'.
+    return least_lsb if is_same_line else least_lsb / 2
 
 
 def _smooth_inl(estimate: Estimate, codes: Codes) -> Quantity | str:
@@ -147,6 +176,9 @@ def _steps(estimate: Estimate, codes: Codes, falls: bool) -> Quantity | str:
         notes.insert(0, f"smallest step {-value:.2f} LSB")
     else:
         value, (low, high) = peak(dnl), peak_range(dnl - margin, dnl + margin)
+    if only_readings_count(estimate):
+        least_fall = float(np.max(-1 - np.add(*read_steps(curve)), initial=min(low, -1)))
+        low = least_fall if falls else least_read_dnl(curve)
     return _over(codes, Quantity(value, low, high, unseen or "; ".join(notes), bool(unseen)))
 
 
@@ -186,52 +218,90 @@ def _of_harmonics(estimate: Estimate) -> dict[str, Quantity]:
     }
 
 
+def _seen_over(estimate: Estimate, codes: Codes) -> Estimate:
+    """A meter that has read every code of the range leaves nothing there to infer."""
+    if not (codes and estimate.volts and estimate.inferred_steps):
+        return estimate
+    if np.isnan(estimate.volts.curve.inl_lsb[codes[0] : codes[1] + 1]).any():
+        return estimate
+    return Estimate(DC_LEVELS, estimate.bits, estimate.volts.curve)
+
+
 def _checks(estimate: Estimate, limits: Mapping[str, Any]) -> Iterator[Check]:
     codes = limits.get("codes")
+    seen = _seen_over(estimate, codes)
     linearity: dict[str, Callable[[], Quantity | str]] = {
-        "inl_lsb": lambda: _inl(estimate, codes, end_point_errors),
-        "inl_best_fit_lsb": lambda: _inl(estimate, codes, best_fit_errors),
+        "inl_lsb": lambda: _inl(seen, codes, end_point_errors),
+        "inl_best_fit_lsb": lambda: _inl(seen, codes, best_fit_errors),
         "smooth_inl_lsb": lambda: _smooth_inl(estimate, codes),
-        "dnl_lsb": lambda: _steps(estimate, codes, falls=False),
+        "dnl_lsb": lambda: _steps(seen, codes, falls=False),
     }
     for name, find in linearity.items():
         if limits.get(name):
-            yield _check(name, limits[name], find())
+            yield _unless_unseen(seen, limits, _check(name, limits[name], find()))
     if limits.get("monotonic"):
-        yield _check("monotonic", 0.0, _steps(estimate, codes, falls=True))
+        falls = _steps(seen, codes, falls=True)
+        yield _unless_unseen(seen, limits, _check("monotonic", 0.0, falls))
     found = {**_of_harmonics(estimate), **estimate.quantities}
     for name in QUANTITIES:
         if limits.get(name) is not None:
-            yield _check(name, limits[name], found.get(name, "this run did not measure it"))
+            check = _check(name, limits[name], found.get(name, "this run did not measure it"))
+            yield _unless_unseen(estimate, limits, check)
     for number, limit in limits.get("harmonics_dbc", {}).items():
         name = f"h{number}_dbc"
         yield _check(name, limit, found.get(name, "this harmonic was not read"))
 
 
-def _unless_blind(estimate: Estimate, check: Check) -> Check:
+def _would_be_seen(estimate: Estimate, curve: Curve, check: Check) -> bool:
+    """Whether a single code that breaks this limit would have shown in the readings."""
+    defect_lsb_codes = curve.smallest_defect_lsb_codes
+    if estimate.earlier_rules:
+        # A step falls once it is 1 LSB short.
+        return (defect_lsb_codes or 0) <= _EARLIER_DEFECT_CODES * (check.limit or 1.0)
+    # Some sources cannot play the lowest code, so its step is no part of their range.
+    if curve.inferred_steps <= (estimate.sine.lowest_code if estimate.sine else 0):
+        return True
+    assert check.high is not None
+    return defect_lsb_codes is not None and defect_lsb_codes <= check.limit - check.high
+
+
+def _unless_unseen(estimate: Estimate, limits: Mapping[str, Any], check: Check) -> Check:
+    """No pass for what nobody saw, unless the user allows it."""
     curve = estimate.every_code or estimate.curve
-    defect_lsb_codes = curve and curve.smallest_defect_lsb_codes
-    if not (defect_lsb_codes and check.name in _ON_EVERY_CODE and check.verdict == "pass"):
+    if curve is None or check.name not in _ON_EVERY_CODE or check.verdict != "pass":
         return check
-    # A step falls once it is 1 LSB short.
-    height_lsb = check.limit or 1.0
-    if defect_lsb_codes <= _DEFECT_CODES * height_lsb:
+    if limits.get("allow_inferred") or _would_be_seen(estimate, curve, check):
         return check
+    missed = "one bad code among them would not have been seen"
+    remedies = "read every code with the meter"
+    if defect_lsb_codes := curve.smallest_defect_lsb_codes:
+        missed = f"one code up to {defect_lsb_codes:.2g} LSB off could have been missed"
+    if estimate.measured:
+        remedies = (
+            "measure every step with an analyzer that has zero span or with a digitizer, measure "
+            "with this limit and a longer measure.max_time_s"
+        )
     note = (
-        f"{defect_lsb_codes / height_lsb:.0f} codes that are {height_lsb:g} LSB off could have "
-        "been missed; measure with this limit and a longer measure.max_time_s"
+        f"{curve.inferred_steps} of {2**estimate.bits - 1} steps are inferred, and {missed}; "
+        f"{remedies}, or set limits.allow_inferred"
     )
     return replace(check, verdict="inconclusive", note=note, partial=True)
+
+
+def _undecided(check: Check, note: str) -> Check:
+    return Check(check.name, check.limit, "inconclusive", check.value, note=note)
 
 
 def judge(
     estimate: Estimate, limits: Mapping[str, Any], level_dbm: float | None = None
 ) -> tuple[Check, ...]:
     """One check for each limit that is set. What a method cannot see is inconclusive."""
-    checks = [_unless_blind(estimate, check) for check in _checks(estimate, limits)]
+    checks = list(_checks(estimate, limits))
     if level_dbm is not None and estimate.carrier is not None:
         checks.append(_level(estimate, level_dbm))
     for code, note in _UNDECIDED.items():
         if estimate.warns(code):
-            return tuple(Check(c.name, c.limit, "inconclusive", c.value, note=note) for c in checks)
+            return tuple(_undecided(check, note) for check in checks)
+    if estimate.warns("not-static"):
+        return tuple(_undecided(c, _NOT_STATIC) if c.name in _ON_THE_SHAPE else c for c in checks)
     return tuple(checks)

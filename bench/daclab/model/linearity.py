@@ -49,7 +49,8 @@ def between(curve: Curve, codes: Sequence[int] | None) -> Curve | None:
         return new_lsb - (below + sink) / lsb, new_lsb + (above + lift) / lsb
 
     margin = None if curve.dnl_margin_lsb is None else curve.dnl_margin_lsb[part] / lsb
-    return replace(curve, deviation_lsb=inl, band=band, dnl_margin_lsb=margin)
+    is_read = None if curve.is_step_read is None else curve.is_step_read[part]
+    return replace(curve, deviation_lsb=inl, band=band, dnl_margin_lsb=margin, is_step_read=is_read)
 
 
 def end_point_errors(curve: Curve) -> Errors:
@@ -93,9 +94,32 @@ def misfit_note(estimate: Estimate) -> str:
     return "the readings leave the model" if estimate.warns("model-misfit") else ""
 
 
+def only_readings_count(estimate: Estimate) -> bool:
+    """A model that misfits cannot show that a limit is broken. A direct reading still can."""
+    return estimate.warns("model-misfit") and not estimate.earlier_rules
+
+
+def read_steps(curve: Curve) -> tuple[Floats, Floats]:
+    """The DNL of the steps that had a reading of their own, and its margin."""
+    if curve.dnl_margin_lsb is None:
+        return np.empty(0), np.empty(0)
+    is_read = curve.is_step_read if curve.is_step_read is not None else not curve.inferred_steps
+    is_read = is_read & ~np.isnan(curve.dnl_lsb)
+    return curve.dnl_lsb[is_read], curve.dnl_margin_lsb[is_read]
+
+
+def least_read_dnl(curve: Curve) -> float:
+    """The DNL that some directly read step surely has."""
+    dnl, margin = read_steps(curve)
+    return float(np.max(np.abs(dnl) - margin, initial=0))
+
+
 def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "") -> Quantity:
     """The largest of a curve's errors. `unseen` gives a reason why some code may be worse."""
     low, high = peak_range(errors.low_lsb, errors.high_lsb)
+    if only_readings_count(estimate):
+        # Of two neighbouring codes, one is off by at least half of their step's error.
+        low = least_read_dnl(curve) / 2
     high, unseen = high + curve.worst_code_lsb, misfit_note(estimate) or unseen
     if smooth := curve.dnl_margin_lsb is None:
         notes = [f"smooth curve of {len(estimate.measured)} harmonics, not single codes"]

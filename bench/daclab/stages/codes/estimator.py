@@ -257,6 +257,7 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
         inferred,
         worst_code_lsb=float(worst_sigmas * max(scanned_lsb, np.sqrt(fit.variance_of("code")[0]))),
         smallest_defect_lsb_codes=scan.smallest_defect_lsb_codes if scan else None,
+        is_step_read=np.r_[False, toggled],
     )
     structure = architecture.describe(curve, doubt.widening, test)
     return EveryCode(curve, structure, _warnings(doubt, spans, setup.bits))

@@ -19,6 +19,8 @@ WINDOW = Work(0, 1, len(NUMBERS))
 _WINDOWS, _USUAL_STEPS, _FEWEST_STEPS = 64, 64, 16
 # How well a fit knows single codes of a regular part.
 _FITTED_LSB = 0.006
+# The share of a limit that a good part leaves free. One code that is off by more would break it.
+_ROOM = 0.35
 # A window that reads wrongly is cut in so many parts, until it has few enough steps to toggle.
 _PARTS, _TOGGLED_STEPS = 4, 8
 
@@ -30,7 +32,7 @@ def fewest_windows(setup: Setup, effort: Effort) -> int:
 
 
 def further_windows(bench: Bench, limit_lsb: float | None, noise_lsb: float, spare_s: float) -> int:
-    """How many more it takes to see one code that is off by the limit, as far as time allows."""
+    """How many more it takes to see one code that breaks the limit, as far as time allows."""
     fewest, codes = fewest_windows(bench.setup, bench.effort), 2**bench.setup.bits
     if not (fewest and limit_lsb):
         return 0
@@ -39,7 +41,7 @@ def further_windows(bench: Bench, limit_lsb: float | None, noise_lsb: float, spa
     steps = codes / counts
     sigmas_lsb = np.sqrt(noise_lsb**2 / 2 + 4 * _FITTED_LSB**2 / steps)
     # The noise is that of small patterns. A larger one needs attenuation, and has far more.
-    is_coarse = (sure_defect(sigmas_lsb, steps) > limit_lsb) | (steps > SMALL_SHARE * codes)
+    is_coarse = (sure_defect(sigmas_lsb, steps) > _ROOM * limit_lsb) | (steps > SMALL_SHARE * codes)
     return int(is_coarse[:-1].sum())
 
 
