@@ -34,6 +34,8 @@ class Axis:
     condition: ConditionSection | None = None
     #: The `Condition` that a script gave in place of its name.
     driver: Any = None
+    #: Its values are serial numbers, given as the parts arrive. Until then, one row stands in.
+    asks: bool = False
 
     def where_row(self, index: int) -> str:
         return f"{self.where}{'.values' if self.condition else ''}[{index}]"
@@ -68,6 +70,10 @@ def read_axes(document: Document) -> tuple[Axis, ...]:
 
 def _add(axes: list[Axis], new: Axis) -> None:
     earlier = [key for axis in axes for key in axis.keys]
+    if new.asks and axes:
+        raise BadKey(
+            new.where, "each part is finished before the next, so put this condition first"
+        )
     for key in new.keys:
         for other in earlier:
             if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
@@ -196,5 +202,9 @@ def _condition(name: str, entry: Any, where: str, document: Document) -> Axis:
             raise BadKey(f"{where}.{stray[0]}", f"goes with {way} only; remove it")
     if section.command and not section.resource:
         raise BadKey(f"{where}.resource", "is missing; give the address that command goes to")
+    if entry.get("values") == "ask":
+        if name != "dut.name":
+            raise BadKey(f"{where}.values", "only dut.name can be asked for; give a list")
+        return Axis(where, (name,), [("part",)], section, driver, asks=True)
     keys, rows = _rows(name, entry.get("values"), f"{where}.values", document, free=True)
     return Axis(where, keys, rows, section, driver)

@@ -4,7 +4,7 @@ import importlib
 import itertools
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -31,6 +31,15 @@ class Study:
 
     def with_key(self, key: str, value: Any) -> "Study":
         return replace(self, base=_with_key(self.base, key.split("."), value))
+
+    @property
+    def asks(self) -> bool:
+        """Whether serial numbers are given as the parts arrive. Theirs is then the first axis."""
+        return bool(self.axes) and self.axes[0].asks
+
+    def with_parts(self, names: Iterable[str]) -> "Study":
+        first, *inner = self.axes
+        return replace(self, axes=(replace(first, rows=[(name,) for name in names]), *inner))
 
     def positions(self) -> Iterator[Position]:
         return itertools.product(*(range(len(axis.rows)) for axis in self.axes))

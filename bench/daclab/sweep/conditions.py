@@ -188,13 +188,13 @@ class Conditions:
     """A sweep's conditions, each built when it is first needed."""
 
     def __init__(self, axes: Sequence[Axis], on_connect: OnConnect) -> None:
-        self._axes, self._on_connect = axes, on_connect
+        self.axes, self._on_connect = axes, on_connect
         self._built: dict[int, Condition] = {}
         self._state: dict[int, Any] = {}
 
     def go_to(self, position: Position, say: Callable[[str], None]) -> None:
-        for level in changes(self._axes, position, self._state):
-            axis = self._axes[level]
+        for level in changes(self.axes, position, self._state):
+            axis = self.axes[level]
             assert axis.condition is not None
             value, settle_s = axis.labels(position[level])[0], axis.condition.settle_s
             with _faults(axis):
@@ -213,7 +213,7 @@ class Conditions:
             try:
                 condition.close()
             except (Exception, KeyboardInterrupt, SystemExit) as error:
-                where, reason = self._axes[level].where, str(error) or type(error).__name__
+                where, reason = self.axes[level].where, str(error) or type(error).__name__
                 faults.append(f"{where} could not be shut down ({reason}); check it by hand.")
         return faults
 

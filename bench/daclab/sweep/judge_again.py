@@ -91,6 +91,8 @@ def _manifests(folder: Path, study: Study | None) -> dict[Path, Manifest]:
     found = {point.folder: read_manifest(point.folder) for point in begun} | {folder: top}
     if study is None:
         return found
+    if study.asks and points:
+        study = study.with_parts(row[0] for row in top["axes"][0]["rows"])
     axes, trees = _new_axes(top.get("axes", []), study), list(map(study.tree, study.positions()))
     for point in pending_points(folder, axes) if points else ():
         if manifest := found.get(point.folder):

@@ -3,6 +3,7 @@
 import hashlib
 import time
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,9 @@ from daclab.errors import InputError
 from daclab.findings.manifest import Manifest
 from daclab.methods.base import Plan
 from daclab.procedure.bench import Progress
+from daclab.prompt import tell
+from daclab.report.lot.parts import Part, parts_of
+from daclab.report.sheet.grouping import PART
 from daclab.running.point import OnProgress, measure_point
 from daclab.running.session import Given
 from daclab.store.folder import (
@@ -37,7 +41,8 @@ from daclab.sweep.result import (
     pending_points,
     read_point,
 )
-from daclab.sweep.tables import append_summary, write_summary
+from daclab.sweep.serial_numbers import next_serial_number, with_own_simulated_part
+from daclab.sweep.tables import append_summary, write_parts, write_summary
 from daclab.units import format_duration
 from daclab_drivers import InstrumentError, LinkError
 from daclab_drivers.registry import DRIVERS, built_in
@@ -56,14 +61,11 @@ def run_sweep(
             require_same(folder, "configuration", _comparable(earlier), _comparable(manifest))
         elif stray := next(folder.glob(f"point-*/{MANIFEST}"), None):
             raise InputError(f"{stray.parent} already holds a run; choose another folder")
-        runner = _Runner(study, folder, given, earlier or manifest, progress)
-        wanted = runner.wanted
+        runner = _Runner(study, plans, folder, given, earlier or manifest, progress)
         try:
-            whole = total(study, plans, wanted)
-            runner.expect(plans, whole)
-            duration = format_duration(whole.bench_time_s)
-            runner.say(f"{len(wanted)} of {len(plans)} points to measure, in about {duration}")
             runner.measure()
+            while study.asks and runner.take_part():
+                runner.measure()
         except BaseException as error:
             for fault in runner.conditions.close():
                 error.add_note(fault)
@@ -90,6 +92,8 @@ def _manifest(study: Study) -> Manifest:
     for axis in study.axes:
         rows = [axis.labels(index) for index in range(len(axis.rows))]
         axes.append({"name": axis.where, "keys": axis.keys, "rows": rows})
+        if axis.asks:
+            axes[-1] |= {"rows": [], "asks": True}
         if axis.condition:
             axes[-1]["condition"] = axis.condition.model_dump(mode="json", exclude={"values"})
         if "path.loss_table" in axis.keys:
@@ -113,7 +117,8 @@ def _comparable(manifest: Manifest) -> dict[str, Any]:
         keys = ", ".join(key for axis in manifest["axes"] for key in axis["keys"])
         found: dict[str, Any] = {"the list of axes": keys}
         for axis in manifest["axes"]:
-            values = [row[0] if len(row) == 1 else row for row in axis["rows"]]
+            values: Any = [row[0] if len(row) == 1 else row for row in axis["rows"]]
+            values = "ask" if axis.get("asks") else values
             settings = axis.get("condition")
             found[axis["name"]] = {**settings, "values": values} if settings else values
         files = {f"the checksum of {name}": digest for name, digest in manifest["files"].items()}
@@ -137,52 +142,104 @@ class _Runner:
     def __init__(
         self,
         study: Study,
+        plans: list[Plan],
         folder: Path,
         given: Given,
         manifest: Manifest,
         progress: OnProgress | None,
     ) -> None:
-        self._study, self._folder, self._given = study, folder, given
+        """Where serial numbers are asked for, `plans` are those of one part."""
+        self._study, self._plans, self._folder, self._given = study, plans, folder, given
         self._manifest, self._progress = manifest, progress
         self._begun = False
         self._bench_used = (folder / MANIFEST).exists()
         self._callback_error: Exception | None = None
-        self._points = list(pending_points(folder, manifest["axes"]))
-        self.wanted = {point.number for point in self._points if not _finished(point)}
-        self.conditions = Conditions(study.axes, self._recognise)
-        self._done = len(self._points) - len(self.wanted)
-        self._times_s: dict[int, float] = {}
+        self._points: list[Point] = []
+        #: The numbers of the points that are still to be tried.
+        self._wanted: set[int] = set()
         self._left_s = 0.0
+        self.conditions = Conditions(study.axes, self._recognise)
+        self._take_up_points()
 
-    def expect(self, plans: list[Plan], whole: Plan) -> None:
-        """Note the longest that each wanted point may take. Settling is shared out evenly."""
-        own_s = {n: plans[n - 1].max_time_s or plans[n - 1].bench_time_s for n in self.wanted}
+    def _take_up_points(self) -> None:
+        """Those that the manifest has gained."""
+        axes = self._manifest["axes"]
+        if self._study.asks:
+            self._study = self._study.with_parts(name for (name,) in axes[0]["rows"])
+            self.conditions.axes = self._study.axes
+        for point in list(pending_points(self._folder, axes))[len(self._points) :]:
+            if _finished(point):
+                self._points.append(read_point(point))
+            else:
+                self._points.append(point)
+                self._wanted.add(point.number)
+
+    def _sweep(self) -> SweepResult:
+        name, axes = self._manifest["name"], tuple(self._points[0].values)
+        return SweepResult(name, self._folder, axes, tuple(self._points))
+
+    def take_part(self) -> bool:
+        """Ask for the next part, and add its points. False once the lot is finished."""
+        parts = parts_of(self._points, "") if self._points else []
+        if (name := next_serial_number(parts, len(self._plans))) is None:
+            return False
+        self._manifest["axes"][0]["rows"].append([name])
+        if (self._folder / MANIFEST).exists():
+            write_json(self._folder / MANIFEST, self._manifest)
+        self._take_up_points()
+        return True
+
+    def _expect(self) -> dict[int, float]:
+        """The longest that each wanted point may take. Settling is shared out evenly."""
+        plans = self._plans * (len(self._points) // len(self._plans))
+        whole = total(self._study, plans, self._wanted)
+        own_s = {n: plans[n - 1].max_time_s or plans[n - 1].bench_time_s for n in self._wanted}
         self._left_s = max(whole.max_time_s or whole.bench_time_s, sum(own_s.values()))
         settle_s = (self._left_s - sum(own_s.values())) / max(len(own_s), 1)
-        self._times_s = {number: time_s + settle_s for number, time_s in own_s.items()}
+        duration = format_duration(whole.bench_time_s)
+        self.say(f"{len(self._wanted)} of {len(plans)} points to measure, in about {duration}")
+        return {number: time_s + settle_s for number, time_s in own_s.items()}
 
     def say(self, message: str) -> None:
         try:
             if self._progress is not None:
-                self._progress(Progress(message, self._done, len(self._points), self._left_s))
+                done = len(self._points) - len(self._wanted)
+                self._progress(Progress(message, done, len(self._points), self._left_s))
         except Exception as error:
             self._callback_error = error
             raise
 
     def measure(self) -> None:
-        for point, position in zip(self._points, self._study.positions(), strict=True):
-            if point.number not in self.wanted:
-                continue
+        """Try each wanted point once."""
+        if not self._points:
+            return
+        times_s, positions = self._expect(), list(self._study.positions())
+        queue = [self._points[number - 1] for number in sorted(self._wanted)]
+        for point, following in zip_longest(queue, queue[1:]):
             self.say(describe(point.values))
-            if error := self._try(point, position):
+            if error := self._try(point, positions[point.number - 1]):
                 if isinstance(error, LinkError) and self._never_connected(point):
                     raise error
                 self._begin()
                 record_failure(point, error)
             self._begin()
-            append_summary(read_point(point))
-            self._done += 1
-            self._left_s = max(self._left_s - self._times_s[point.number], 0.0)
+            self._points[point.number - 1] = read_point(point)
+            append_summary(self._points[point.number - 1])
+            self._wanted.remove(point.number)
+            self._left_s = max(self._left_s - times_s[point.number], 0.0)
+            name = point.values.get(PART)
+            if name is not None and (following is None or following.values[PART] != name):
+                self._announce(name)
+
+    def _announce(self, name: str) -> None:
+        """Give a part's verdict as it leaves the bench."""
+        write_parts(self._sweep())
+        tried = [p for p in self._points if p.values[PART] == name and p.number not in self._wanted]
+        is_to_return = any(self._points[n - 1].values[PART] == name for n in self._wanted)
+        verdict = str(Part(name, tried)) + ", so far" * is_to_return
+        # A person who changes parts needs the verdict, even if the script shows no progress.
+        is_prompted = any(a.asks or (a.condition and a.condition.prompt) for a in self._study.axes)
+        (tell if is_prompted and self._progress is None else self.say)(verdict)
 
     def _try(self, point: Point, position: Position) -> Exception | None:
         """Measure one point, and return what kept it from a result. Raises what ends the sweep."""
@@ -203,6 +260,8 @@ class _Runner:
 
     def _attempt(self, point: Point, position: Position) -> None:
         config = self._study.config(position)
+        if self._study.asks and "simulate.seed" not in point.values:
+            config = with_own_simulated_part(config)
         if not _has_readings(point):
             self.conditions.go_to(position, self.say)
             if config.path.notch and self._bench_used and not is_simulated(config, self._given):
@@ -260,6 +319,5 @@ class _Runner:
         """Mark the folder as a sweep's. Until something is stored, it can be used afresh."""
         if not self._begun:
             write_json(self._folder / MANIFEST, self._manifest)
-            sweep = load_sweep(self._folder)
-            write_summary(sweep, (p for p in sweep.points if p.number not in self.wanted))
+            write_summary(self._sweep(), (p for p in self._points if p.number not in self._wanted))
             self._begun = True
