@@ -7,14 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from daclab.errors import InputError
 from daclab.findings.comparison import ComparisonFindings, Pair, difference_of
 from daclab.formats.channels import NoSuchChannel
-from daclab.formats.curves import Levels, read_curve
-from daclab.model.estimate import Estimate, Notice
-from daclab.model.levels import DC_LEVELS, curve_from_levels
+from daclab.formats.curves.reader import read_curve
+from daclab.formats.curves.readings import Readings
 from daclab.model.pattern import check_bits
 from daclab.result import Result
+from daclab.stages.imported.levels import estimate_levels
 from daclab.store.folder import write_json
 from daclab.store.point import load_point
 
@@ -44,7 +46,7 @@ def _name(run: Run) -> str:
     return run.name if run.folder is None else str(run.folder)
 
 
-def _read(path: Path, channel: str | int | None) -> Levels:
+def _read(path: Path, channel: str | int | None) -> Readings:
     try:
         return read_curve(path, channel)
     except NoSuchChannel as error:
@@ -54,7 +56,7 @@ def _read(path: Path, channel: str | int | None) -> Levels:
         return read_curve(path)
 
 
-def _open(run: Run, channel: str | int | None) -> Result | Levels:
+def _open(run: Run, channel: str | int | None) -> Result | Readings:
     """A result, or the codes and levels of a file, whose width is not yet known."""
     if isinstance(run, Result):
         result = run
@@ -69,7 +71,7 @@ def _open(run: Run, channel: str | int | None) -> Result | Levels:
 
 def _load(runs: tuple[Run, ...], bits: int | None, channel: str | int | None) -> list[Result]:
     opened = [(_name(run), _open(run, channel)) for run in runs]
-    files = {name: run for name, run in opened if isinstance(run, Levels)}
+    files = {name: run for name, run in opened if isinstance(run, Readings)}
     if channel is not None and not any(run.channel.answers(channel) for run in files.values()):
         raise InputError(f"none of these is a file with a channel {channel!a}; leave --channel out")
     widths = {run.bits: f"{name} has" for name, run in opened if isinstance(run, Result)}
@@ -79,29 +81,33 @@ def _load(runs: tuple[Run, ...], bits: int | None, channel: str | int | None) ->
     if len(widths) > 1:
         listed = ", ".join(f"{who} {width} bits" for width, who in widths.items())
         raise InputError(f"the widths differ: {listed}; compare curves of one width")
-    highest = max((int(run.codes[-1]) for run in files.values()), default=0)
-    width = next(iter(widths), max(highest.bit_length(), 4))
+    needed = [run.least_bits for run in files.values() if run.least_bits is not None]
+    if not (widths or needed):
+        raise InputError("the files give set-points and no codes; give the DAC's width with --bits")
+    width = next(iter(widths), max([*needed, 4]))
     return [
         run if isinstance(run, Result) else _from_levels(name, run, width, bits is not None)
         for name, run in opened
     ]
 
 
-def _from_levels(name: str, found: Levels, bits: int, stated: bool) -> Result:
-    codes = found.codes
-    own_bits = int(codes[-1]).bit_length()
-    if not stated and 4 <= own_bits < bits and codes[0] == 0 and codes[-1] == 2**own_bits - 1:
+def _from_levels(name: str, found: Readings, bits: int, stated: bool) -> Result:
+    own_bits = found.least_bits or bits
+    spans_own = found.codes is not None and np.ptp(found.codes) == 2**own_bits - 1
+    if not stated and 4 <= own_bits < bits and spans_own:
         raise InputError(
             f"the widths differ: {name} spans {own_bits} bits, not {bits}. If it holds the lowest "
             f"codes of a {bits}-bit DAC, say so with --bits {bits}"
         )
     try:
         check_bits(bits)
-        curve = curve_from_levels(bits, codes, found.levels)
+        found = found.for_width(bits)
+        assert found.codes is not None
+        # A file's noise is not guessed at here: only repeated readings give it a band.
+        estimate = estimate_levels(bits, found.codes, found.levels, found.notes, noise=0.0)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    warnings = tuple(Notice("input", note) for note in found.notes)
-    return Result(Estimate(DC_LEVELS, bits, curve, warnings=warnings), {"name": name})
+    return Result(estimate, {"name": name})
 
 
 def _remarks(name: str, run: Result) -> list[str]:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.timing import best_times_s
-from daclab.signals.sine_fit import capture_harmonics
+from daclab.signals.sine_fit import fit_harmonics
 
 SIZE = 2**20
 CYCLES = 10_007
@@ -30,7 +30,7 @@ def _capture() -> np.ndarray:
 
 
 def _daclab(samples: np.ndarray) -> list[float]:
-    levels_dbc = capture_harmonics(samples).levels_dbc
+    levels_dbc = fit_harmonics(samples).levels_dbc
     return [levels_dbc[h] for h in NUMBERS]
 
 

@@ -5,7 +5,7 @@ from scipy.io import wavfile
 from daclab.errors import InputError
 from daclab.formats.captures.samples import read_waveform
 from daclab.formats.reader import read_harmonics
-from daclab.signals.sine_fit import capture_harmonics
+from daclab.signals.sine_fit import check_steady, fit_harmonics
 
 TRUE = {2: -1e-3, 3: 2e-3, 4: 5e-4j, 7: -3e-4, 15: 4e-4}
 
@@ -26,16 +26,16 @@ def assert_recovered(found, tolerance):
 @pytest.mark.parametrize("size", [4096, 5001])
 @pytest.mark.parametrize("cycles", [1, 2, 2.37, 3.5, 10.24, 67, 67.0001, 67.5, 1531, 1777.77])
 def test_levels_and_phases_coherent_or_not(size, cycles):
-    found = capture_harmonics(capture(size, cycles))
+    found = fit_harmonics(capture(size, cycles))
     assert_recovered(found, 1e-9)
     assert found.coherent == (cycles % 1 == 0)
     assert (found.cycles, found.amplitude) == pytest.approx((cycles, 0.8))
 
 
 @pytest.mark.parametrize("cycles", [1, 3, 64, 4095, 10_007, 10_007.001, 100_003])
-def test_long_records_agree_with_a_full_fft(cycles):
+def test_long_records(cycles):
     samples = capture(2**18, cycles, 1e-4)
-    found, full = capture_harmonics(samples), capture_harmonics(samples, near_cycles=cycles)
+    found, full = fit_harmonics(samples), fit_harmonics(samples, near_cycles=cycles)
     assert_recovered(found, 2e-6)
     assert found.levels_dbc == pytest.approx(full.levels_dbc, abs=1e-6)
     assert found.residual_rms == pytest.approx(0.8e-4, rel=0.01)
@@ -44,7 +44,7 @@ def test_long_records_agree_with_a_full_fft(cycles):
 
 @pytest.mark.parametrize("cycles", [31, 31.3])
 def test_the_stated_noise_is_the_scatter_of_an_absent_harmonic(cycles):
-    runs = [capture_harmonics(capture(4096, cycles, 1e-4, seed)) for seed in range(20)]
+    runs = [fit_harmonics(capture(4096, cycles, 1e-4, seed)) for seed in range(20)]
     absent = [run.levels_dbc[h] for run in runs for h in range(2, 16) if h not in TRUE]
     stated = [run.noise_dbc[h] for run in runs for h in range(2, 16)]
     expected_dbc = 20 * np.log10(2 * 1e-4 / np.sqrt(4096))
@@ -56,7 +56,7 @@ def test_the_stated_noise_is_the_scatter_of_an_absent_harmonic(cycles):
 
 @pytest.mark.parametrize("size", [4800, 4810])
 def test_harmonics_that_alias_onto_one_another_are_left_out(size):
-    found = capture_harmonics(capture(size, size / 24, 1e-6))
+    found = fit_harmonics(capture(size, size / 24, 1e-6))
     assert found.collided == (9, 10, 11, 12, 13, 14, 15)
     assert found.levels_dbc[3] == pytest.approx(20 * np.log10(2e-3), abs=0.01)
 
@@ -73,7 +73,7 @@ def test_harmonics_that_alias_onto_one_another_are_left_out(size):
 )
 def test_no_usable_sine(samples, cause):
     with pytest.raises(InputError, match=cause):
-        capture_harmonics(samples)
+        check_steady(fit_harmonics(samples))
 
 
 @pytest.mark.parametrize("size", [800, 5200])

@@ -124,3 +124,61 @@ def test_wrdata_levels():
     (found,) = daclab.compare(*files, bits=6).differences
     bow = 0.4 * (1 - np.linspace(-1, 1, 64) ** 2)
     assert (found.common_codes, found.inl_rms_lsb) == (64, pytest.approx(bow.std(), abs=0.002))
+
+
+def test_a_column_that_counts_is_the_codes():
+    files = [CASES / name for name in ("ideal-6bit.csv", "codes-named-dac.mat")]
+    assert daclab.compare(*files, bits=6).differences[0].inl_rms_lsb == pytest.approx(
+        0.473, abs=1e-3
+    )
+    figures = daclab.reconstruct(files[1], 6).figures
+    assert (figures["inl_min_lsb"], figures["inl_max_lsb"]) == pytest.approx((0, 1.5), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "fundamental_hz", "true_dbc", "within_db"),
+    [
+        ("labview-timestamps.txt", 426, {2: -60, 3: -70.5}, 0.1),
+        ("anritsu-spa.csv", 1e6, {2: -60, 3: -66}, 0.1),
+        ("peak-detect-pairs.csv", 17.79, {2: -29.6}, 0.1),
+        ("table-note-column.csv", 0, {2: -75.1, 3: -74.5, 4: -90.3}, 1e-9),
+    ],
+)
+def test_more_harmonics(name, fundamental_hz, true_dbc, within_db):
+    result = daclab.reconstruct(CASES / name, 8, level_dbfs=0)
+    found = levels_dbc(result)
+    assert (result.harmonics[0].frequency_hz or 0) == pytest.approx(fundamental_hz, rel=1e-3)
+    assert {h: found[h] for h in true_dbc} == pytest.approx(true_dbc, abs=within_db)
+
+
+def test_what_inspect_says_of_them():
+    def inspected(name):
+        return daclab.inspect_file(CASES / name)
+
+    assert inspected("labview-timestamps.txt")["sample_rate_hz"] == 20000
+    anritsu, pairs = inspected("anritsu-spa.csv"), inspected("peak-detect-pairs.csv")
+    assert (anritsu["points"], anritsu["rbw_hz"]) == (111, 100e3)
+    assert pairs["cycles"] == pytest.approx(4.27, abs=0.01) and "peak-detect" in pairs["notes"][0]
+    with pytest.raises(daclab.InputError, match="is FLAC audio, .* not read; convert it to WAV"):
+        inspected("tone.flac")
+
+
+@pytest.mark.parametrize("heading", ["freq (Hz),dB20(dft(out)) (dB)", "Hz,dB"])
+def test_a_coherent_fft_with_rounded_frequencies(save, heading):
+    rows = (CASES / "fft-odd-bins.csv").read_text().partition("\n")[2]
+    path = save(f"{heading}\n{rows}")
+    read = [row["level_dbc"] for row in daclab.inspect_file(path)["harmonics"]]
+    assert read[1:4] == pytest.approx([-123.4, -68.0, -115.5], abs=0.06)
+    result = daclab.reconstruct(path, 8, level_dbfs=0)
+    assert result.figures["thd_dbc"] == pytest.approx(-65.8, abs=0.1)
+    assert max(levels_dbc(result)[h] for h in (2, 4)) < -110
+
+
+def test_set_points_stand_for_codes():
+    files = [CASES / name for name in ("ideal-6bit.csv", "setpoint-volts.txt")]
+    (found,) = daclab.compare(*files, bits=6).differences
+    assert found.common_codes == 41 and found.inl_rms_lsb < 0.001
+    assert "set-points in volts" in " ".join(found.notes)
+    assert "-10 V was taken as code 0 and 10 V as code 65535" in said(
+        daclab.reconstruct(files[1], 16)
+    )

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat, wavfile
 
 from daclab.errors import InputError
-from daclab.formats.curves import read_curve
+from daclab.formats.curves.reader import read_curve
 from daclab.formats.reader import read_harmonics
 
 TIMES_S = np.arange(-200, 400) * 1e-5

@@ -51,7 +51,7 @@ def test_levels_without_codes(save, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("0,0.1\n1,0.2\n1,0.3", "line 3: code 1 is given twice"),
+        ("0,0.1\n1.5,0.2\n2,0.3", "line 2: '1.5' is not a code"),
         ("0,0.1\n1,9.9E37\n2,0.3", "line 2: 9.9E37"),
         ("0,O.1\n1,0.2\n2,0.3", "line 1: 'O.1'"),
         ("O,0.1\n1,0.2\n2,0.3", "line 1: 'O'"),

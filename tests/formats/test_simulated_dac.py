@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import daclab
-from daclab.formats.curves import read_curve
+from daclab.formats.curves.reader import read_curve
 
 pytestmark = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 
@@ -97,8 +97,9 @@ def test_a_dc_sweep_is_the_same_curve_from_raw_and_wrdata(folder):
     assert "'v(out)', was read" in found.notes[0]
 
 
-def test_each_analysis_is_sent_to_its_own_command(folder):
-    with pytest.raises(daclab.InputError, match="DC sweep.*daclab compare"):
-        daclab.reconstruct(folder / "dc.raw", BITS)
+def test_a_dc_sweep_is_a_curve_and_a_transient_is_not(folder):
+    result = daclab.reconstruct(folder / "dc.raw", BITS)
+    (found,) = daclab.compare(result, folder / "dc.raw").differences
+    assert (found.common_codes, found.inl_rms_lsb) == (2**BITS, pytest.approx(0, abs=1e-9))
     with pytest.raises(daclab.InputError, match="against time.*daclab reconstruct"):
         daclab.compare(folder / "dc.raw", folder / "binary.raw")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daclab
-from daclab.signals.sine_fit import capture_harmonics
+from daclab.signals.sine_fit import fit_harmonics
 from daclab.signals.steady import steady_part
 
 TRUE = {2: 1e-3, 3: -5e-4}
@@ -36,14 +36,14 @@ def assert_is_bent(result, tolerance):
 @pytest.mark.parametrize("start", [0, 0.1, 0.25])
 @pytest.mark.parametrize("cycles", [0.99, 1, 1.002, 1.3])
 def test_about_one_cycle(cycles, start):
-    found = capture_harmonics(bent(start + cycles * np.arange(2000) / 2000, 1e-4))
+    found = fit_harmonics(bent(start + cycles * np.arange(2000) / 2000, 1e-4))
     assert found.cycles == pytest.approx(cycles, abs=1e-4) and worst_error(found) < 5e-5
 
 
 @pytest.mark.parametrize("start", [0, 0.25])
 def test_a_dacs_own_step_at_the_wrap_is_no_leak(start):
     codes = np.rint(127.5 * (1 + np.cos(2 * np.pi * (start + np.arange(128) / 128))))
-    assert capture_harmonics(np.repeat(codes + 2 * (codes > 127), 16)).cycles == 1
+    assert fit_harmonics(np.repeat(codes + 2 * (codes > 127), 16)).cycles == 1
 
 
 @pytest.mark.parametrize("period", [11.3, 97.7, 1500])
@@ -53,7 +53,7 @@ def test_silence_at_either_end(period, before, after):
     samples += 0.3 + np.random.default_rng(0).normal(0, 1e-5, len(samples))
     samples[: before // 100 : 50] += 0.5  # clicks
     part = steady_part(samples)
-    assert part.stop - part.start >= 4000 and worst_error(capture_harmonics(samples[part])) < 2e-6
+    assert part.stop - part.start >= 4000 and worst_error(fit_harmonics(samples[part])) < 2e-6
 
 
 @pytest.mark.parametrize("cycles", [2, 30])
@@ -62,7 +62,7 @@ def test_fades_and_settling(cycles):
     clean = bent(cycles * n / 6000, 1e-5)
     assert steady_part(clean) == slice(0, 6000)
     for samples in (clean - np.exp(-n / 60), clean * np.minimum(1, np.minimum(n, n[::-1]) / 400)):
-        assert worst_error(capture_harmonics(samples[steady_part(samples)])) < 5e-6
+        assert worst_error(fit_harmonics(samples[steady_part(samples)])) < 5e-6
 
 
 @pytest.mark.parametrize("wander", [0.2, 5])

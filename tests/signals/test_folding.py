@@ -64,8 +64,13 @@ def test_a_spur_beside_a_harmonic(size, window, spur, is_fft):
 
 
 def test_a_doubtful_neighbour_is_taken_and_named():
+    found = trace_harmonics(*spectrum(2000, 31, spur=185))
+    assert (found.beside, found.coherent) == ([6], False)
+
+
+def test_a_higher_harmonic_on_its_exact_bin_shows_a_coherent_fft():
     found = trace_harmonics(*spectrum(2000, 31, spur=123))
-    assert (found.beside, found.coherent) == ([4], False)
+    assert found.coherent and found.levels_db[4] - found.levels_db[1] < -95
 
 
 def test_a_dacs_aliases_in_a_swept_trace(tmp_path):

@@ -21,7 +21,7 @@ COMMANDS = {
     "compare": "overlay runs or code,volts files, and give their differences",
     "correct": "write a run's code-correction table",
     "pattern": "write a sine, or your own waveform, as a pattern file",
-    "reconstruct": "get the curve from a sine's harmonic table, trace, capture or SPICE transient",
+    "reconstruct": "get the curve from a file: code,volts rows, a capture, a trace or harmonics",
     "inspect": "show what was understood of a file",
     "chain": "design the output chain: droop, images and filter order",
     "sim": "serve the simulated instruments on loopback",

@@ -1,4 +1,4 @@
-"""Show what was understood of a harmonic table, trace, capture or SPICE log."""
+"""Show what was understood of a file."""
 
 import argparse
 import json

@@ -95,9 +95,12 @@ def undecided(path: Path, headings: Sequence[str], reason: str) -> InputError:
 def _matches(headings: Sequence[str], wanted: str | int) -> list[int]:
     text = _bare(plain(str(wanted)))
     is_number = re.fullmatch("-?[0-9]{1,9}", text)
+    names = [_bare(heading) for heading in headings]
+    # Where a column names each row's channel, 1 means "channel=1" even if they count from 0.
+    if labelled := [at for at, name in enumerate(names) if f"={text}," in f"{name},"]:
+        return labelled
     if is_number and 1 <= int(text) <= len(headings):
         return [int(text) - 1]
-    names = [_bare(heading) for heading in headings]
     tests: list[Callable[[str], object]] = [
         lambda name: name == text,
         lambda name: re.sub(r"[(\[].*", "", name) == text or name == f"v({text})",
@@ -115,7 +118,9 @@ def _bare(heading: str) -> str:
 
 def _listed(headings: Sequence[str], without: int | None = None) -> str:
     names = [
-        f"{index + 1} {quoted(heading)}" if heading else str(index + 1)
+        quoted(heading)
+        if "=" in heading
+        else f"{index + 1} {quoted(heading) * bool(heading)}".strip()
         for index, heading in enumerate(headings)
         if index != without
     ]

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from daclab.errors import InputError
-from daclab.formats.captures.samples import Waveform
-from daclab.formats.reader import Harmonics, analyze
+from daclab.formats.captures.samples import Waveform, holds_ramp
+from daclab.formats.curves.readings import Readings
+from daclab.formats.reader import analyze
 from daclab.formats.recognize import Content, recognize
+from daclab.formats.spectrum import Harmonics
 from daclab.formats.tables.fourier import FourierTable
 from daclab.formats.tables.rows import Listing
 from daclab.formats.text.cells import UNITS, to_db
@@ -25,7 +27,7 @@ _KEYS = (
 
 
 def inspect_file(path: Path, *, channel: str | int | None = None) -> dict[str, Any]:
-    """Describe any file that `read_harmonics` takes, fit for JSON. None stands for not known.
+    """Describe any file that `reconstruct` takes, fit for JSON. None stands for not known.
 
     A trace or capture with no tone is no error here: `tone` is false, and a note says why.
     """
@@ -33,12 +35,16 @@ def inspect_file(path: Path, *, channel: str | int | None = None) -> dict[str, A
     summary: dict[str, Any] = dict.fromkeys(_KEYS) | _describe(content)
     read = (content.harmonics if isinstance(content, FourierTable) else content).channel
     summary |= {"channel": read.index + 1, "channels": list(read.headings)}
+    if isinstance(content, Readings):
+        return summary | {"tone": False, "harmonics": [], "notes": list(content.notes)}
     try:
         harmonics, figures = analyze(path, content)
     except InputError as error:
         if not isinstance(content, Trace | Waveform):
             raise
         reason = str(error).removeprefix(f"{path}: ").removesuffix(". " + "".join(read.notes))
+        if isinstance(content, Waveform) and holds_ramp(content.samples):
+            reason = "it holds a ramp, which daclab reconstruct reads as a counter's"
         notes = [*content.notes, f"{reason[0].upper()}{reason[1:]}."]
         return summary | {"tone": False, "harmonics": [], "notes": notes}
     if isinstance(content, Waveform):
@@ -70,6 +76,20 @@ def _describe(content: Content) -> dict[str, Any]:
             "points": len(content.samples),
             "unit": content.unit,
             "sample_rate_hz": content.sample_rate_hz,
+        }
+    if isinstance(content, Readings):
+        keys = content.set_points if content.codes is None else content.codes
+        assert keys is not None
+        name = "set_point" if content.codes is None else "code"
+        return {
+            "kind": "curve",
+            "points": len(content.levels),
+            "unit": "V" if content.in_volts else None,
+            f"{name}s": len(np.unique(keys)),
+            f"first_{name}": keys.min().item(),
+            f"last_{name}": keys.max().item(),
+            "first_level": float(content.levels[keys == keys.min()].mean()),
+            "last_level": float(content.levels[keys == keys.max()].mean()),
         }
     return {}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from daclab.errors import InputError
 from daclab.formats.channels import Wanted
+from daclab.formats.curves.readings import Readings
 from daclab.formats.recognize import Content, recognize
 from daclab.formats.spectrum import Harmonics
 from daclab.formats.tables.decibels import table_harmonics
@@ -14,8 +15,6 @@ from daclab.formats.tables.rows import Listing
 from daclab.formats.traces.harmonics import from_trace
 from daclab.formats.traces.trace import Trace
 from daclab.units import format_hz
-
-__all__ = ["Harmonics", "read_harmonics"]
 
 
 def read_harmonics(
@@ -29,9 +28,15 @@ def read_harmonics(
     `fundamental_hz` picks the tone where the strongest is not the one, or the table has none.
     `dac_rate_hz` says where harmonics above half that rate are to be found.
     """
+    return harmonics_in(path, recognize(path, channel), fundamental_hz, dac_rate_hz)
+
+
+def harmonics_in(
+    path: Path, content: Content, fundamental_hz: float | None, dac_rate_hz: float | None
+) -> Harmonics:
     if fundamental_hz is not None and not 0 < fundamental_hz < math.inf:
         raise InputError(f"the fundamental must be above 0 Hz, not {fundamental_hz}")
-    harmonics, _ = analyze(path, recognize(path, channel), fundamental_hz, dac_rate_hz)
+    harmonics, _ = analyze(path, content, fundamental_hz, dac_rate_hz)
     if len(harmonics.levels_dbc) < 2:
         raise InputError(
             f"{path}: shows the tone, but no harmonic of it; widen the span, give --sample-rate "
@@ -54,6 +59,8 @@ def analyze(
     dac_rate_hz: float | None = None,
 ) -> tuple[Harmonics, dict[str, float]]:
     """The harmonics in `content`, and any further figures that its kind has."""
+    if isinstance(content, Readings):
+        raise InputError(f"{path}: holds levels against codes, and no harmonics")
     if isinstance(content, Listing):
         return table_harmonics(content, fundamental_hz, dac_rate_hz), {}
     if isinstance(content, FourierTable):

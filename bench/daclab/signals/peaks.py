@@ -19,6 +19,9 @@ _REACH_POINTS = 0.9  # how far a peak may sit from its exact frequency
 _NOISE_POINTS = 50
 _LINE_DB = 15  # above the noise, which no noise reaches
 _ONE_POINT_DB = 30  # at the next point: an FFT's tone is then within 0.03 of its bin
+# The median step between neighbours is 4.8 dB in an FFT's noise, and under 2 dB once peak-detected.
+_FFT_ROUGHNESS_DB = 3.5
+_QUARTILE_TO_MEDIAN_DB = 3.8  # of the noise in an FFT's bins
 _WINDOWED_DB = 45  # six bins away, where an FFT without a window is 25 dB down
 
 
@@ -70,7 +73,7 @@ def trace_harmonics(
     is_fft = is_fft or (from_zero and not rbw_hz and any(end.bit_count() == 1 for end in ends))
     search = _Search(frequencies_hz, levels_db, tone, count, is_fft, dac_rate_hz)
     found = search.read(sample_rate_hz)
-    if search.is_one_point and not found.coherent and _strays_both_ways(found):
+    if search.is_one_point and not found.coherent and _shows_fft(found, levels_db, rbw_hz):
         search = replace(search, is_fft=True)
         found = search.read(sample_rate_hz)
     if found.outside and from_zero and not sample_rate_hz:
@@ -94,10 +97,22 @@ def trace_harmonics(
     return found
 
 
-def _strays_both_ways(found: TraceHarmonics) -> bool:
-    """A tone between two points moves all its harmonics one way, so these lines are others."""
-    offsets_hz = [found.read_hz[h] - h * found.fundamental_hz for h in found.beside]
-    return bool(offsets_hz) and min(offsets_hz) < 0 < max(offsets_hz) and not found.folded
+def _shows_fft(found: TraceHarmonics, levels_db: Floats, rbw_hz: float | None) -> bool:
+    """Whether a trace whose tone fills one point is a coherent FFT, though it does not say so.
+
+    A swept analyzer shows such a tone only through a peak detector, with points many RBWs apart.
+    """
+    if found.folded:
+        return False
+    offsets_hz = {h: found.read_hz[h] - h * found.fundamental_hz for h in found.beside}
+    # A swept tone that lies between two points moves all its harmonics one way.
+    if offsets_hz and min(offsets_hz.values()) < 0 < max(offsets_hz.values()):
+        return True
+    # It moves the higher ones further, so none of those could be at its exact multiple.
+    exact = [h for h in found.levels_db if found.is_clear(h) and h not in found.beside]
+    if rbw_hz or (found.beside and max(exact, default=0) < min(found.beside)):
+        return False
+    return bool(np.median(np.abs(np.diff(levels_db))) > _FFT_ROUGHNESS_DB)
 
 
 class _Tone(NamedTuple):
@@ -203,6 +218,12 @@ class _Search:
             found.noise_db[h] = _noise(
                 levels_db[around], away_hz[around], len(window), self._floor_db
             )
+            if found.coherent and around.any():
+                # Spurs may fill every other bin, and they are no noise in the harmonic's own.
+                nearest = levels_db[around][np.argsort(away_hz[around])[:_NOISE_POINTS]]
+                quiet_db = float(np.quantile(nearest, 0.25)) + _QUARTILE_TO_MEDIAN_DB
+                if quiet_db < found.noise_db[h] - 6:
+                    found.noise_db[h] = quiet_db
             if h > 1 and found.is_clear(h) and not (is_folded or self.is_fft):
                 # Each clear harmonic pins the spacing down better, and shows up a stretched axis.
                 spacing_hz, doubt_hz = frequencies_hz[top] / h, max(step_hz, width_hz / 4) / (2 * h)

@@ -14,12 +14,9 @@ from daclab.errors import InputError
 from daclab.model.arrays import Floats
 from daclab.signals.folding import fold
 from daclab.signals.least_squares import (
-    BLOCK,
-    NOISE_BINS,
     Fit,
     Phasors,
     noise_near,
-    noise_rms,
     refine_cycles,
     sort_out_aliases,
 )
@@ -66,15 +63,6 @@ def looks_like_sine(samples: Floats, share: float = 0.8) -> bool:
     return bool(lobe.sum() > share * power.sum() > 0)
 
 
-def capture_harmonics(
-    samples: ArrayLike, count: int = 15, near_cycles: float | None = None
-) -> CaptureHarmonics:
-    """Measure harmonics 1 to `count` of the strongest tone, or of the one `near_cycles`."""
-    found = fit_harmonics(samples, count, near_cycles)
-    check_steady(found)
-    return found
-
-
 def check_steady(found: CaptureHarmonics, most_residual: float = MOST_RESIDUAL) -> None:
     residual = np.sqrt(2) * found.residual_rms / found.amplitude
     if residual < most_residual:
@@ -93,15 +81,12 @@ def check_steady(found: CaptureHarmonics, most_residual: float = MOST_RESIDUAL) 
 def fit_harmonics(
     samples: ArrayLike, count: int = 15, near_cycles: float | None = None
 ) -> CaptureHarmonics:
-    """As `capture_harmonics`, however much the fit leaves over."""
+    """Measure harmonics 1 to `count` of the strongest tone, or of the one `near_cycles`."""
     samples = np.asarray(samples, dtype=float)
     size = len(samples)
     if size < MIN_SAMPLES:
         raise InputError(f"{size} samples are too few; capture at least {MIN_SAMPLES}")
-    tones = _zoom(samples, count) if near_cycles is None else None
-    cycles, coherent, phasors, noise, residual_rms = tones or _transform(
-        samples, count, near_cycles
-    )
+    cycles, coherent, phasors, noise, residual_rms = _transform(samples, count, near_cycles)
     distinct, collided = sort_out_aliases(cycles, size, count)
     amplitude = float(abs(phasors[0]))
     if not amplitude > 0:
@@ -164,44 +149,6 @@ def _transform(samples: Floats, count: int, near_cycles: float | None) -> _Tones
         leaks = np.abs(fit.solve(fit.slope(distinct * phasors))[0]) * doubt
         noises = np.hypot(noises, np.sqrt(2) * leaks).tolist()
     return _Tones(cycles, coherent, phasors, noises, float(np.sqrt(magnitudes @ magnitudes / 2)))
-
-
-def _zoom(samples: Floats, count: int) -> _Tones | None:
-    """For a long coherent record, compute only the bins around each harmonic. Else None."""
-    size = len(samples)
-    if size < BLOCK**2 // 4 or size % BLOCK:
-        return None
-    peak = _guess_peak(samples)
-    if not 1 < peak < size // 2 - 1:
-        return None
-    distinct = sort_out_aliases(peak, size, count)[0]
-    fit = Fit(size, peak * distinct)
-    # Each row's sum is one sample of a harmonic mixed down to 0 Hz. Their FFT is its surroundings.
-    around = fft.fft(fit.row_sums(samples).conj(), axis=0) * (2 / size)
-    phasors, magnitudes = around[0, 1:], np.abs(around[:, 1:])
-    offsets = np.arange(-NOISE_BINS, NOISE_BINS + 1)
-    occupied = np.concatenate([distinct, [0], -distinct]) * peak % len(around)
-    noises = [
-        noise_rms(magnitudes[offsets[~np.isin((h * peak + offsets) % len(around), occupied)], at])
-        for at, h in enumerate(distinct)
-    ]
-    tones_power = np.vdot(phasors, phasors).real / 2
-    rest_power = samples @ samples / size - abs(around[0, 0] / 2) ** 2 - tones_power
-    # The guess was right if its tone holds nearly all the power.
-    if not abs(phasors[0]) ** 2 / 2 > 10 * (rest_power + tones_power - abs(phasors[0]) ** 2 / 2):
-        return None
-    if not _is_coherent(magnitudes[[-1, 0, 1], 0], min(noises)):
-        return None
-    return _Tones(float(peak), True, phasors, noises, float(np.sqrt(max(rest_power, 0))))
-
-
-def _guess_peak(samples: Floats) -> int:
-    """Every 64th sample gives the exact bin, but aliased; the record's start says which alias."""
-    short = len(samples) // 64
-    views = np.stack([samples[::64], samples[:short]])
-    exact, rough = np.abs(fft.rfft(views)[:, 1:]).argmax(axis=1) + 1
-    aliases = np.add.outer(np.arange(33) * short, [exact, -exact]).ravel()
-    return int(aliases[np.abs(aliases - 64 * rough).argmin()])
 
 
 def _find_peak(magnitudes: Floats, near_cycles: float | None) -> int:

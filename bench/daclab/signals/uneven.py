@@ -1,9 +1,8 @@
 """Bring samples at uneven times, as a circuit simulator gives them, onto an even grid."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from daclab.errors import InputError
 from daclab.model.arrays import Floats
@@ -36,17 +35,23 @@ def resample(times_s: Floats, values: Floats) -> Resampled:
         if (error := _interpolation_error(places, values, higher)) < 0.3 * least:
             degree, least = higher, error
     size = int(np.clip(2 ** np.ceil(np.log2(4 * len(values))), _FEWEST, _MOST))
-    area = make_interp_spline(places, values, degree).antiderivative()
+    area = _spline(places, values, degree).antiderivative()
     samples = np.diff(area(np.linspace(0, 1, size + 1))) * size
     steps = np.sort(np.diff(places))
     long_step_s = span_s * steps[np.searchsorted(np.cumsum(steps), 0.75)]
     return Resampled(samples, size / span_s, float(long_step_s) if degree > 1 else None)
 
 
+def _spline(places: Floats, values: Floats, degree: int) -> Any:
+    from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed
+
+    return make_interp_spline(places, values, degree)
+
+
 def _interpolation_error(places: Floats, values: Floats, degree: int) -> float:
     """How well every other point predicts the rest, as an rms over time."""
     try:
-        spline = make_interp_spline(places[::2], values[::2], degree)
+        spline = _spline(places[::2], values[::2], degree)
     except (ValueError, np.linalg.LinAlgError):
         return np.inf
     with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ from daclab.methods.lookup import estimate, view_of
 from daclab.model.readings import Setup
 from daclab.result import Result
 from daclab.stages.imported.estimator import estimate_table
+from daclab.stages.imported.levels import estimate_levels
 from daclab.store.folder import RESULT, read_manifest, write_json
 from daclab.store.journal import JOURNAL, closing_facts, read_loads
 from daclab.store.junit import Suite, write_junit
@@ -40,6 +41,8 @@ def load_point(folder: Path, conditions: dict[str, Any] | None = None) -> Result
     try:
         if manifest["kind"] == "table":
             return Result(estimate_table(**manifest["table"]), manifest, folder)
+        if manifest["kind"] == "levels":
+            return Result(estimate_levels(**manifest["table"]), manifest, folder)
         setup = Setup(**manifest["setup"])
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder}: run.json is damaged ({error}); restore it") from error

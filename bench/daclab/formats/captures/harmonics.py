@@ -9,6 +9,7 @@ from daclab.formats.spectrum import Harmonics, missing_note
 from daclab.model.arrays import Floats, to_db
 from daclab.model.estimate import name_harmonics
 from daclab.signals.folding import fold
+from daclab.signals.shorten import shorten
 from daclab.signals.sine_fit import MOST_RESIDUAL, CaptureHarmonics, check_steady, fit_harmonics
 from daclab.signals.staircase import other_lines, roughness_dbc, updates_per_cycle, with_part_step
 from daclab.signals.steady import steady_part
@@ -79,6 +80,15 @@ def _steady_record(waveform: Waveform, near_hz: float | None) -> _Record:
         note = "The time steps are uneven, so the wave was resampled between its points."
         times_s = None
     near_per_sample = near_hz / rate_hz if near_hz and rate_hz else None
+    size, (samples, block) = len(samples), shorten(samples, near_per_sample)
+    if len(samples) < size:
+        rate_hz, near_per_sample = (
+            rate_hz and rate_hz / block,
+            near_per_sample and near_per_sample * block,
+        )
+        times_s = None
+        if len(samples) < size // block:
+            note += f" Of {size:,} samples, a stretch of {len(samples) * block:,} was analysed."
     part = steady_part(samples, near_per_sample)
     note += " The output is taken to rise with the code; if it falls, the curve is mirrored."
     notes = [*waveform.notes, note, *_trimmed(part, len(samples), rate_hz)]

@@ -158,6 +158,8 @@ class _Columns:
         self.sheet, self.data, self.headings, self.key = sheet, data, headings, usual[0]
         free = sorted({at for row in data for at in _value_positions(row)})
         labelled = [at for at in free if any(_key_number(row.cell(at)) for row in data)]
+        remarks = [at for at in labelled if self._holds_remarks(at, free)]
+        free, labelled = ([at for at in each if at not in remarks] for each in (free, labelled))
         tuned = [at for at in free if self._kind(at) == "frequency" or self._says(at, "freq|^x")]
         named = [at for at in free if self._says(at, _NUMBER_HEADING) and not self._kind(at)]
         if len(labelled) > 1 or len({self._heading(at) for at in named}) < len(named):
@@ -177,6 +179,16 @@ class _Columns:
 
     def _says(self, at: int, pattern: str) -> bool:
         return re.search(pattern, self._heading(at), re.IGNORECASE) is not None
+
+    def _holds_remarks(self, at: int, free: list[int]) -> bool:
+        """Whether labels such as "fundamental" are only notes here, beside the real numbers."""
+        if at == free[0] or self._says(at, _NUMBER_HEADING):
+            return False
+        is_numbered = any(
+            self._says(other, _NUMBER_HEADING) and not self._kind(other) for other in free
+        )
+        is_sparse = 2 * sum(at in _value_positions(row) for row in self.data) <= len(self.data)
+        return is_sparse or (is_numbered and not self._numbers(at))
 
     def _numbers(self, at: int) -> list[Number]:
         return [number for row in self.data if (number := row.number(at))]

@@ -41,7 +41,7 @@ class Column:
     @property
     def scaled(self) -> Floats:
         """The values without their unit's prefix: in Hz, s or V."""
-        return self.values * self.unit.scale if self.unit else self.values
+        return self.values * self.unit.scale if self.unit and self.unit.scale != 1 else self.values
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,12 @@ class Table:
     rows: Sequence[int]  # the line index of each row
     columns: list[Column]  # those that hold numbers
     headings: list[str]  # of every column
+
+    @property
+    def rows_in_memory(self) -> int:
+        """How many rows `cell` can give. Of a deep file, only the first lines are kept."""
+        is_deep = self.rows[-1] >= len(self.sheet.lines)
+        return len(self.sheet.lines) - self.rows[0] if is_deep else len(self.rows)
 
     def cell(self, row: int, position: int) -> str:
         cells = self.sheet.cells(self.rows[row])
@@ -65,7 +71,8 @@ class Table:
 
     def complete(self, column: Column) -> Floats:
         """The column's values, once sure that every one is a reading."""
-        for row in np.flatnonzero(~(np.abs(column.values) < NO_READING))[:1]:
+        if not -NO_READING < column.values.min() <= column.values.max() < NO_READING:
+            row = int(np.argmin(np.abs(column.values) < NO_READING))
             raise self.error(row, not_a_reading(self.cell(row, column.position)))
         return column.values
 
@@ -205,10 +212,14 @@ def _usual_shape(sheet: Sheet) -> tuple[int, ...]:
 
 
 def _first_row(sheet: Sheet, shape: tuple[int, ...]) -> int:
+    label = _usual_label(sheet, shape)
     for index in islice(filter(sheet.has_content, range(len(sheet.lines))), _MAX_HEADER_LINES):
         cells = sheet.cells(index)
         found = _shape(sheet.numbers(cells))
         texts = [cell for cell in cells if cell and not sheet.number(cell) and not parse_unit(cell)]
+        # Where rows begin with a label or a date, a setting such as "SN,1234" is none of them.
+        if label and _form(cells[0]) != label and (len(shape) == 1 or not set(shape) <= set(found)):
+            continue
         # A row with a gap or a typing error is still a row; a marker line in a header is not.
         if shape[0] in found and (len(cells) <= shape[-1] + 2 or set(found) == set(shape)):
             # "Span,1000" above a lone column that stands in the second position.
@@ -217,6 +228,19 @@ def _first_row(sheet: Sheet, shape: tuple[int, ...]) -> int:
         elif _looks_mistyped(sheet, cells, shape):
             raise sheet.error(index, not_a_reading(cells[shape[0]]))
     raise InputError(f"{sheet.path}: holds no rows of numbers; is it the right file?")
+
+
+def _form(label: str) -> str:
+    """What labels such as P_0 and P_17, or two dates, have in common."""
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d_]+", "a", " ".join(label.split())))
+
+
+def _usual_label(sheet: Sheet, shape: tuple[int, ...]) -> str | None:
+    """The form of the numbered label or date that begins every row, if there is one."""
+    rows = [cells for cells in map(sheet.cells, sheet.sample()) if cells]
+    forms = Counter(_form(cells[0]) for cells in rows if _shape(sheet.numbers(cells)) == shape)
+    form, count = forms.most_common(1)[0]
+    return form if shape[0] and "0" in form and count > 0.9 * forms.total() else None
 
 
 def _is_header(sheet: Sheet, index: int, shape: tuple[int, ...]) -> bool:

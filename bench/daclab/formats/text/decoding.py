@@ -8,7 +8,10 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO, cast
 
 from daclab.errors import InputError
 
@@ -28,31 +31,40 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_DAMAGED = (OSError, EOFError, RuntimeError, ValueError, lzma.LZMAError, zlib.error)
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x1f]")
+_DAMAGED = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    lzma.LZMAError,
+    zlib.error,
+    zipfile.BadZipFile,
+)
 
 
-def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
-    """Return the file's content, out of its gzip, bzip2, xz or zip wrapper if it has one."""
-    path = Path(path)
-    try:
-        if path.stat().st_size > max_bytes:
-            raise _too_large(path, max_bytes)
-        with path.open("rb") as stream:
-            data = stream.read(max_bytes + 1)
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        reason = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({reason}); check the name") from error
-    if len(data) <= max_bytes:
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """The file's content as a stream, out of its gzip, bzip2, xz or zip wrapper if it has one."""
+    with ExitStack() as stack:
         try:
-            data = _unpack(data, path, max_bytes)
+            stream = stack.enter_context(path.open("rb"))
+        except (OSError, ValueError) as error:
+            why = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or error
+            raise InputError(f"{path}: cannot be read ({why}); check the name") from error
+        try:
+            yield _unpacked(stream, path, stack)
         except InputError:
             raise
-        except (*_DAMAGED, zipfile.BadZipFile) as error:
+        except _DAMAGED as error:
             raise InputError(
                 f"{path}: cannot be unpacked ({error}); copy it again, or unpack it yourself"
             ) from error
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
+    with opened(Path(path)) as stream:
+        data = stream.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise _too_large(path, max_bytes)
     return data
@@ -81,9 +93,13 @@ def decode(data: bytes, path: Path) -> str:
     # MS-DOS programs and older instruments end a file with Ctrl-Z.
     text = text.replace("\N{BYTE ORDER MARK}", "").rstrip("\x1a\0")
     text = re.sub(r"\x1b\[[0-9;]*[mK]", "", text)  # colours in a terminal's log
-    head = text[:4096]
-    if is_zip(data) or len(re.findall("[\x01-\x08\x0e-\x1f]", head)) > max(1, len(head) // 100):
-        raise InputError(f"{path}: is not text in any known encoding; export it as CSV or text")
+    # A binary file may begin with a header of text, or with padding.
+    parts = (text[:4096], text[len(text) // 2 :][:4096] if len(text) > 4096 else "")
+    if is_zip(data) or any(len(_CONTROLS.findall(p)) > max(1, len(p) // 100) for p in parts):
+        raise InputError(
+            f"{path}: is not text in any known encoding, nor a binary format that daclab reads; "
+            "export it as CSV, WAV, npy or MATLAB"
+        )
     if "\0" in text:
         # Instruments pad fields with NULs. Inside a number they are damage, which must show.
         text = re.sub(r"(?<=[\d.])\0+(?=[\d.])", "?", text).replace("\0", "")
@@ -92,33 +108,33 @@ def decode(data: bytes, path: Path) -> str:
     return text
 
 
-def _unpack(data: bytes, path: Path, max_bytes: int) -> bytes:
-    packed = io.BytesIO(data)
-    if data.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=packed).read(max_bytes + 1)
-    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", data):
-        return bz2.BZ2File(packed).read(max_bytes + 1)
-    if data.startswith(b"\xfd7zXZ\0"):
-        return lzma.LZMAFile(packed).read(max_bytes + 1)
-    if not is_zip(data):
-        return data
-    with zipfile.ZipFile(packed) as archive:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
-        ]
-        if sum(member.file_size for member in members) > max_bytes:
-            raise _too_large(path, max_bytes)
-        if "[Content_Types].xml" in archive.namelist():
-            return data
-        if len(members) != 1:
-            raise InputError(
-                f"{path}: is an archive of {len(members)} files; unpack it and name the one to "
-                "read (from a spreadsheet program, save as xlsx or CSV)"
-            )
-        with archive.open(members[0]) as stream:
-            return stream.read(max_bytes + 1)
+def _unpacked(stream: io.BufferedReader, path: Path, stack: ExitStack) -> IO[bytes]:
+    start = stream.peek(16)
+    if start.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", start):
+        return stack.enter_context(bz2.BZ2File(stream))
+    if start.startswith(b"\xfd7zXZ\0"):
+        return stack.enter_context(lzma.LZMAFile(stream))
+    if not is_zip(start):
+        return stream
+    archive = stack.enter_context(zipfile.ZipFile(stream))
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
+    ]
+    if "[Content_Types].xml" in archive.namelist():
+        if sum(member.file_size for member in members) > MAX_BYTES:
+            raise _too_large(path, MAX_BYTES)
+        stream.seek(0)
+        return stream
+    if len(members) != 1:
+        raise InputError(
+            f"{path}: is an archive of {len(members)} files; unpack it and name the one to "
+            "read (from a spreadsheet program, save as xlsx or CSV)"
+        )
+    return stack.enter_context(archive.open(members[0]))
 
 
 def _too_large(path: Path, max_bytes: int) -> InputError:

@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from daclab.errors import InputError
+from daclab.formats.signatures import refuse_known_binary
 from daclab.formats.text.cells import Number, parse_label, parse_number, parse_unit, plain
+from daclab.formats.text.clock import stamp_pattern
 from daclab.formats.text.decoding import decode, is_zip
 
 MAX_LINES = 2**23
@@ -81,8 +83,7 @@ def quoted(text: str) -> str:
 
 
 def make_sheet(data: bytes, path: Path) -> Sheet:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: is an old or protected Office file; save it as xlsx or CSV")
+    refuse_known_binary(data, path)
     notes: list[str] = []
     text = plain(_workbook_text(data, path, notes) if is_zip(data) else decode(data, path))
     if not text.strip():
@@ -91,7 +92,7 @@ def make_sheet(data: bytes, path: Path) -> Sheet:
     end = text.find("\n", len(text.rstrip(" \t\n,;")))
     text = text[:end] if end >= 0 else text
     if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path}: has over {MAX_LINES:,} lines; shorten it, or use npy or WAV")
+        raise InputError(f"{path}: has over {MAX_LINES:,} lines; make every row plain numbers")
     sheet = Sheet(path, text.split("\n"), notes=notes)
     if max(map(len, sheet.lines)) > MAX_LINE_LENGTH:
         index = next(i for i, line in enumerate(sheet.lines) if len(line) > MAX_LINE_LENGTH)
@@ -151,7 +152,9 @@ def _score(lines: list[str], separator: str) -> tuple[int, int]:
     """The right separator leaves most lines with two values, and the fewest digits in text."""
     places: Counter[tuple[int, ...]] = Counter()
     leftovers = 0
-    for line in lines:
+    # A date and time count as one value, whatever marks they hold.
+    stamp = stamp_pattern(decimal_comma=separator != ",")
+    for line in (stamp.sub("0", line) for line in lines):
         if separator not in line and separator != " ":
             leftovers += bool(re.search(r"\d", line)) and not parse_number(line.strip(' "'))
             continue

@@ -1,7 +1,7 @@
 """Read a spectrum trace: levels against frequency."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +66,7 @@ def axis_file(path: Path) -> Path | None:
 
 def read_trace(table: Table, wanted: Wanted = None) -> Trace:
     notes = list(table.sheet.notes)
+    table = _first_trace(table, notes)
     if len(table.rows) > _MAX_POINTS:
         raise InputError(f"{table.sheet.path}: has over {_MAX_POINTS:,} points; save fewer")
     frequencies_hz, axis = _axis(table, notes)
@@ -91,9 +92,10 @@ def read_trace(table: Table, wanted: Wanted = None) -> Trace:
         raise table.error(row, f"is no frequency and level in {unit.name}; check the units")
     if axis:
         _check_direction(table, frequencies_hz)
+        frequencies_hz = _unrounded(frequencies_hz)
     order = table.order_by(frequencies_hz, "frequency")
     rbw_hz = table.setting(RBW)
-    rbw_hz = rbw_hz if rbw_hz and rbw_hz > 0 else None
+    rbw_hz = rbw_hz * _header_scale(table, axis) if rbw_hz and rbw_hz > 0 else None
     detector = next(table.settings("(?:trace )?detector"), [""])[0]
     coarse = rbw_hz and np.ptp(frequencies_hz) > rbw_hz / 2 * len(levels)
     if coarse and re.match("(?i)samp|aver|rms|neg|min", detector):
@@ -104,10 +106,48 @@ def read_trace(table: Table, wanted: Wanted = None) -> Trace:
     rate_hz = stated_rate_hz(table)
     header = " ".join(table.sheet.lines[: min(table.rows[0], 100)])
     # An analyzer that names an FFT as its sweep type still shows it through a detector.
-    is_fft = not rbw_hz and bool(rate_hz or unit.name == "dBFS" or re.search(r"(?i)fft", header))
+    is_fft = not rbw_hz and bool(
+        rate_hz or unit.name == "dBFS" or re.search(r"(?i)fft|\bdft", header)
+    )
     return Trace(
         frequencies_hz[order], levels[order], unit, rbw_hz, tuple(notes), channel, is_fft, rate_hz
     )
+
+
+def _first_trace(table: Table, notes: list[str]) -> Table:
+    """Some analyzers write trace B under trace A, with only comments between."""
+    axis = frequency_column(table)
+    for row in (np.flatnonzero(np.diff(table.rows) > 1) + 1).tolist():
+        if axis and row > 2 and axis.values[row] == axis.values[0]:
+            notes.append(f"The further data from line {table.rows[row] + 1} on were not used.")
+            columns = [replace(column, values=column.values[:row]) for column in table.columns]
+            return replace(table, rows=table.rows[:row], columns=columns)
+    return table
+
+
+def _header_scale(table: Table, axis: Column | None) -> float:
+    """Settings with no unit are in the rows' unit, if the span then matches theirs."""
+    span = table.setting(_SPAN)
+    if axis and axis.unit and span and abs(span - np.ptp(axis.values)) < 0.01 * span:
+        return axis.unit.scale if (table.setting(RBW) or 0) < span / 10 else 1.0
+    return 1.0
+
+
+def _unrounded(frequencies_hz: Floats) -> Floats:
+    """The even grid behind frequencies that were printed with few digits, if there is one."""
+    if len(frequencies_hz) < 16 or not 0 < frequencies_hz[1] < frequencies_hz[-1]:
+        return frequencies_hz
+    decades = 10 ** np.floor(np.log10(np.maximum(frequencies_hz, frequencies_hz[1]) * (1 + 1e-12)))
+    for digits in range(3, 7):
+        last_hz = decades / 10 ** (digits - 1)
+        if np.allclose(frequencies_hz / last_hz, np.rint(frequencies_hz / last_hz), 0, 1e-6):
+            points = np.arange(len(frequencies_hz))
+            step_hz, first_hz = np.polyfit(points, frequencies_hz, 1, w=1 / last_hz)
+            even_hz = (first_hz if frequencies_hz[0] else 0) + step_hz * points
+            off_hz = np.abs(even_hz - frequencies_hz)
+            if (off_hz <= 0.6 * last_hz).all() and off_hz.max() > 0.02 * step_hz:
+                return even_hz
+    return frequencies_hz
 
 
 def guess_unit(levels: Floats, notes: list[str]) -> Unit:

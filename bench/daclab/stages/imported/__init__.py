@@ -1,1 +1,1 @@
-"""Harmonics that were measured elsewhere: an estimator with no procedure."""
+"""Harmonics and levels that were measured elsewhere: estimators with no procedure."""
