@@ -40,11 +40,10 @@ class Wired:
 @pytest.mark.parametrize("probe_ratio", [1, 10])
 @pytest.mark.parametrize("model", ["SDS824X HD", "SDS2104X Plus"])
 def test_the_siglent_driver_reads_anothers_mock(model, probe_ratio):
-    from scpi_control.connection.mock import MockConnection
-    from scpi_control.signal_synth import SignalSpec
-
-    sine = SignalSpec(kind="sine", frequency=1e3, amplitude=0.5, offset=0.1, noise_rms=1e-3)
-    mock = MockConnection(
+    mocks = pytest.importorskip("scpi_control.connection.mock")
+    signals = pytest.importorskip("scpi_control.signal_synth")
+    sine = signals.SignalSpec(kind="sine", frequency=1e3, amplitude=0.5, offset=0.1, noise_rms=1e-3)
+    mock = mocks.MockConnection(
         idn=f"Siglent Technologies,{model},MOCK1,3.8.12.1.1.3.6",
         signals={1: sine},
         sample_rate=2e6,
@@ -78,10 +77,9 @@ def captured(make_rig):
 
 
 def test_qcodes_reads_the_same_volts_from_the_ds1000z(captured):
-    from qcodes.instrument_drivers.rigol import RigolDS1074Z
-
+    rigol = pytest.importorskip("qcodes.instrument_drivers.rigol")
     rig, resource, volts = captured("rigol-ds1000z")
-    with closing(RigolDS1074Z("ds1054z", resource, visalib="@py")) as scope:
+    with closing(rigol.RigolDS1074Z("ds1054z", resource, visalib="@py")) as scope:
         for command in (":WAV:MODE NORM", ":WAV:STAR 1", ":WAV:STOP 1200"):
             scope.write(command)
         screen_v = scope.channels.ch1.trace()
@@ -90,11 +88,10 @@ def test_qcodes_reads_the_same_volts_from_the_ds1000z(captured):
 
 
 def test_keyoscacquire_reads_the_infiniivision(captured, monkeypatch):
-    from keyoscacquire import Oscilloscope
-
+    keyoscacquire = pytest.importorskip("keyoscacquire")
     monkeypatch.setenv("PYVISA_LIBRARY", "@py")
     rig, resource, _ = captured("keysight-infiniivision", memory=20_000)
-    with Oscilloscope(resource, verbose=False) as scope:
+    with keyoscacquire.Oscilloscope(resource, verbose=False) as scope:
         times_s, volts, _ = scope.get_trace([1])
     turns = 2 * np.pi * rig.sine()[1] * times_s
     fitted = np.linalg.lstsq(np.c_[np.cos(turns), np.sin(turns), turns**0], volts, rcond=None)[0]

@@ -53,6 +53,8 @@ class Transport:
         self.identity = ""
         #: Sent on connecting, for an instrument that must be told to listen.
         self.greeting = ""
+        #: The wait after a command that has no reply, for an instrument that drops hasty ones.
+        self.pause_s = 0.0
         self.serial = SerialSettings()
         #: Opens the link. A recording, or its replay, stands in here.
         self.dial: Callable[[], Link] = self._dial
@@ -106,6 +108,8 @@ class Transport:
 
     def write(self, command: str) -> None:
         self._exchange(command, lambda link: self._send(link, _line(command)), lambda _: "")
+        if self.pause_s:
+            time.sleep(self.pause_s)
 
     def write_binary(self, prefix: str, payload: memoryview, *, header: bool = True) -> None:
         """Send `prefix`, a definite-length block header unless told otherwise, and the payload."""

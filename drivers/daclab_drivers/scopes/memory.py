@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 #: Volts and seconds a division go in these steps.
 STEPS_1_2_5 = tuple(float(f"{digit}e{power}") for power in range(-9, 3) for digit in (1, 2, 5))
-# Arming and the commands of one capture, and the usual pace of a scope's network port.
-_OVERHEAD_S, _BYTE_S = 0.07, 1e-6
+# The usual pace of an oscilloscope's network port.
+_BYTE_S = 1e-6
 
 
 class Timing(NamedTuple):
@@ -28,6 +28,8 @@ class Memory:
     overrun: float = 1.0
     #: Part of a record can be read alone.
     paged: bool = True
+    #: Arming, and the commands of one capture.
+    overhead_s: float = 0.07
 
     def timing(self, seconds: float, rate_hz: float) -> Timing:
         """The shortest record that lasts this long. Only beyond the deepest does the rate fall."""
@@ -50,7 +52,7 @@ class Memory:
         timing = self.timing(seconds, rate_hz)
         samples = seconds * self.rate_hz(timing) if self.paged else timing.depth
         transfer_s = _BYTE_S * self.sample_bytes * samples
-        return _OVERHEAD_S + self.overrun * self.screen_s(timing) + transfer_s
+        return self.overhead_s + self.overrun * self.screen_s(timing) + transfer_s
 
     def _at_rate(self, depth: int, rate_hz: float) -> Timing:
         """The time base that spreads this depth over the screen at this rate, or the next above."""

@@ -1,4 +1,4 @@
-"""Siglent SDS oscilloscopes with the newer command set. They have no error queue to read."""
+"""Siglent SDS oscilloscopes with the newer command set."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ _DEPTHS = (10_000, 100_000, 1_000_000, 10_000_000)
 # From byte 32: width, byte order, samples, volts a division, offset, codes a division, interval.
 _DESCRIPTOR = struct.Struct("<32x hh 80x i 36x fff 8x f")
 _MOST_DESCRIPTOR_BYTES = 1024
+# What ngscopeclient leaves between commands. A capture has six with no reply.
+_PAUSE_S, _PLUS_PAUSE_S = 0.005, 0.05
 
 
 class SiglentSDS(Oscilloscope):
@@ -23,6 +25,7 @@ class SiglentSDS(Oscilloscope):
 
     _family = "Siglent SDS800X HD, SDS1000X HD and SDS2000X HD and Plus"
     _recognised = r"Siglent[^,]*,(SDS(?:8|[12]\d)\d\dX[ _-]?HD|SDS2\d{3}X[ _-]?Plus)"
+    # Only the SDS800X HD is known to have one, so settings are read back instead.
     _has_error_queue = False
     _memory = Memory(_DEPTHS, sample_bytes=2)
     _commands = Commands(
@@ -48,7 +51,11 @@ class SiglentSDS(Oscilloscope):
         # miscounts a block of words, and bytes hold all of its bits.
         share = 2 if model.startswith("SDS2") else 1
         depths = tuple(share * depth for depth in _DEPTHS)
-        self._memory = Memory(depths, sample_bytes=1 if model.endswith("PLUS") else 2)
+        if model.endswith("PLUS"):
+            self._io.pause_s = _PLUS_PAUSE_S
+            self._memory = Memory(depths, overhead_s=Memory.overhead_s + 6 * _PLUS_PAUSE_S)
+        else:
+            self._io.pause_s, self._memory = _PAUSE_S, Memory(depths, sample_bytes=2)
         super()._fit(model)
 
     def _configure(self) -> None:

@@ -1,4 +1,4 @@
-"""A Siglent SDS824X HD, which has no error queue to read."""
+"""A Siglent SDS824X HD."""
 
 from __future__ import annotations
 
@@ -34,7 +34,6 @@ class Sds(Oscilloscope):
 
     def define(self) -> None:
         super().define()
-        self.on("SYSTem:ERRor[:NEXT]?", lambda _: None)
         self.channel_setting(":SWITch", "on", lambda request: scpi.boolean(request.only()))
         self.on(CHANNEL + ":SWITch?", lambda r: "ON" if self.channel(r).on else "OFF")
         self.on(CHANNEL + ":PROBe", self._set_probe)
