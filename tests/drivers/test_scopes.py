@@ -1,5 +1,9 @@
 """The oscilloscopes against their simulated instruments, with the faults that owners report."""
 
+import re
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -10,7 +14,9 @@ from daclab_drivers.digitizers.record import Record
 from daclab_drivers.registry import OSCILLOSCOPES
 from daclab_drivers.sim.physics.scope_input import Converter
 from drivers.replay import replay
+from release.user import blank_pictures, command
 
+ROOT = Path(__file__).parents[2]
 each_scope = pytest.mark.parametrize("name", OSCILLOSCOPES)
 TWELVE_BITS = ("rigol-dho", "siglent-sds")
 TONE_HZ = 50e6 * 3 / 4096
@@ -109,8 +115,9 @@ def test_a_small_step_on_a_large_level_is_seen_by_ranging_down(playing, name):
     ids=str,
 )
 def test_known_habits_change_no_capture(playing, name, variant):
-    _, scope = playing(name, variant)
+    rig, scope = playing(name, variant)
     assert_sine(*scope.capture(0.008))
+    assert not rig.device("analyzer").errors
 
 
 @each_scope
@@ -152,7 +159,8 @@ def test_a_signal_beyond_the_range_is_an_overload(playing, name):
         with pytest.raises(OverloadError):
             digitizer.capture(0.002)
         digitizer.fit_range(0.55)
-        assert_sine(digitizer.capture(0.002).volts, digitizer.sample_rate_hz)
+        record = digitizer.capture(0.002)
+        assert_sine(record.volts, record.sample_rate_hz)
 
 
 @pytest.mark.parametrize(
@@ -218,3 +226,14 @@ def test_check_and_run(make_rig, tmp_path, name, link):
     result = daclab.run(config, **drivers)
     assert np.abs(result.inl_lsb - (rig.bench.levels_lsb - np.arange(4096))).max() < 4
     assert not rig.bench.output_on
+
+
+@pytest.mark.slow
+def test_the_how_to_goes_as_it_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "configs/oscilloscope.yaml", ".")
+    page = (ROOT / "docs/oscilloscopes.md").read_text(encoding="utf-8")
+    with blank_pictures():
+        check, run = map(command, re.findall(r"^daclab (\w+ \w+\.yaml.*)", page, re.M))
+    assert (check.status, run.status) == (0, 0) and re.search("Verdict +pass", run.out)
+    assert Path("ladder/report.html").is_file()
