@@ -126,7 +126,7 @@ def _coherent(power: Floats, weight: Floats, u: Floats) -> tuple[Floats, Floats]
     u = u / u.max()
     left = power - d**2
     root = np.sqrt(weight)
-    cross, square = np.linalg.lstsq((np.array([u, u * u]) * root).T, (left * root).T)[0]
+    cross, square = np.linalg.lstsq((np.array([u, u * u]) * root).T, (left * root).T, rcond=None)[0]
     # Where that breaks the constraint, the best p is real, and a root of this cubic.
     quartic = weight @ u**4
     companion = np.zeros((len(_GRID), 3, 3))
