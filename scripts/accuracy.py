@@ -27,6 +27,7 @@ PARTS = (
     "static",
     "healthy",
     "stated_scale",
+    "circuit",
 )
 
 
