@@ -17,7 +17,7 @@ from daclab.formats.patterns import check_options, write_pattern
 from daclab.formats.text.cells import UNITS, parse_number, plain, to_db
 from daclab.formats.text.decoding import read_bytes
 from daclab.formats.text.sheet import quoted
-from daclab_drivers.base import Analyzer, Codes, Floats, Source
+from daclab_drivers.base import Analyzer, Codes, Floats, Meter, Source
 
 _LOWEST_DBM, _HIGHEST_DBM = -250, 40
 _REFERENCE_STEP_DB = 5
@@ -25,6 +25,11 @@ _HOW_TO_ANSWER = """Where there is no peak, read the noise at that very frequenc
 Type dBm, one or several to a line, or the path of a saved trace or marker table.
 Type 'back' to take back your last entry.
 """
+_HOW_TO_READ = """
+Set the meter to DC volts, on one fixed range. For each code, let it settle and type what it shows,
+with every digit, such as 1.650 or 825.0 mV. Type 'back' to take back your last reading."""
+_MOST_VOLTS = 1000
+_VOLTS = re.compile(r"([+-]?) ?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})? ?([mu]?)v?", re.I | re.A)
 _READING = re.compile(
     r"([+-]? ?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][+-]?\d+)?(?: ?[a-zA-Z]+)?)(?:[\s,;]+|$)"
 )
@@ -223,6 +228,40 @@ class ManualAnalyzer(Analyzer):
         self._used_files.add(digest)
         prompt.tell("\n".join([f"Took {taken.sum()} of {len(taken)} levels from {path}.", *notes]))
         return levels_dbm
+
+
+class ManualMeter(Meter):
+    """Takes one typed reading a line."""
+
+    by_hand = True
+
+    def __init__(self, ask: Callable[[str], str] = prompt.ask) -> None:
+        self._ask = ask
+
+    def open(self) -> None:
+        prompt.tell(_HOW_TO_READ)
+
+    def measure_volts(self) -> float:
+        while (volts := _typed_volts(answer := self._ask("Volts:").strip())) is None:
+            if answer.lower() == "back":
+                raise prompt.TakenBack("there is no reading to take back")
+            prompt.tell(f"Not taken: {quoted(answer)} is not one reading, such as 1.650 or 825 mV.")
+        if self.log:
+            self.log(f"entered {ascii(answer)}")
+        return volts
+
+    def reading_time_s(self) -> float:
+        return 6.0
+
+
+def _typed_volts(answer: str) -> float | None:
+    """A meter shows no thousands, so a comma is a decimal mark."""
+    if not (found := _VOLTS.fullmatch(plain(answer))):
+        return None
+    sign, digits, exponent, prefix = found.groups("")
+    scale = {"": 1, "m": 1e3, "u": 1e6}[prefix.lower()]
+    volts = float(sign + digits.replace(",", ".") + exponent) / scale
+    return volts if abs(volts) <= _MOST_VOLTS else None
 
 
 def _analyzer_panel(

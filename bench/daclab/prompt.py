@@ -8,6 +8,21 @@ from daclab_drivers.errors import InstrumentError
 
 Context = Callable[[], AbstractContextManager[None]]
 _contexts: list[Context] = [nullcontext]
+_prefaces = [""]
+
+
+class TakenBack(InstrumentError):
+    """In place of answering, the person has asked to give the last answer again."""
+
+
+@contextmanager
+def prefaced(text: str) -> Iterator[None]:
+    """Meanwhile begin each question with this text, which tells what the asker cannot know."""
+    _prefaces.append(text)
+    try:
+        yield
+    finally:
+        _prefaces.pop()
 
 
 @contextmanager
@@ -28,7 +43,7 @@ def tell(text: str, end: str = "\n") -> None:
 def ask(text: str) -> str:
     """Show `text`, wait for one line on standard input, and return it trimmed."""
     with _contexts[-1]():
-        tell(text.rstrip(), end=" ")
+        tell(_prefaces[-1] + text.rstrip(), end=" ")
         return _answer()
 
 

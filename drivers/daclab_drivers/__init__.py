@@ -10,6 +10,7 @@ from daclab_drivers.base import (
     SourceLimits,
 )
 from daclab_drivers.errors import InstrumentError, LinkError, OverloadError, SettingError
+from daclab_drivers.static import StaticSource
 
 __all__ = [
     "Analyzer",
@@ -23,4 +24,5 @@ __all__ = [
     "SettingError",
     "Source",
     "SourceLimits",
+    "StaticSource",
 ]

@@ -16,6 +16,10 @@ DRIVERS: dict[str, dict[str, str]] = {
     "meter": {
         "keysight-34401a": "daclab_drivers.meters.keysight:Keysight34401A",
         "keysight-3446x": "daclab_drivers.meters.keysight:Keysight3446x",
+        "keithley-2000": "daclab_drivers.meters.multimeters:Keithley2000",
+        "keithley-dmm": "daclab_drivers.meters.multimeters:KeithleyDMM",
+        "siglent-sdm": "daclab_drivers.meters.multimeters:SiglentSDM",
+        "rigol-dm3000": "daclab_drivers.meters.multimeters:RigolDM3000",
     },
 }
 #: Digitizers that speak SCPI. They take the analyzer's role.

@@ -3,6 +3,7 @@
 import json
 import socket
 from dataclasses import replace
+from itertools import product
 from pkgutil import resolve_name
 
 import numpy as np
@@ -160,8 +161,10 @@ def test_volts_per_code_are_the_same_for_every_pattern(make_rig, name, link):
     assert not rig.bench.output_on
 
 
-@pytest.mark.parametrize("source_name", SOURCES)
-@pytest.mark.parametrize("name", METERS)
+@pytest.mark.parametrize(
+    ("name", "source_name"),
+    [*product(METERS[:2], SOURCES), *product(METERS[2:], SOURCES[:1])],
+)
 def test_meter_follows_constant_patterns(make_rig, source_name, name, link):
     rig = make_rig(source=source_name, meter=name, dac=BOWED, link=link)
     source, meter = rig.opened("source", load_ohm=1e6), rig.opened("meter")

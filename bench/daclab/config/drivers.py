@@ -20,7 +20,22 @@ _BASES: dict[str, tuple[type, ...]] = {
     "analyzer": (Analyzer, Digitizer),
     "meter": (Meter,),
 }
-_MANUAL = {"source": "daclab.manual:ManualSource", "analyzer": "daclab.manual:ManualAnalyzer"}
+# These reach a person, a program or the user's own board, so the simulator has no model of them.
+_UNSIMULATED = {
+    "source": {
+        "text": "daclab_drivers.text:TextSource",
+        "command": "daclab_drivers.sources.command:CommandSource",
+        "micropython": "daclab_drivers.micropython.source:MicroPythonSource",
+        "manual": "daclab.manual:ManualSource",
+    },
+    "analyzer": {"manual": "daclab.manual:ManualAnalyzer"},
+    "meter": {
+        "hp-3458a": "daclab_drivers.meters.hp3458a:HP3458A",
+        "text": "daclab_drivers.text:TextMeter",
+        "micropython": "daclab_drivers.micropython.meter:MicroPythonMeter",
+        "manual": "daclab.manual:ManualMeter",
+    },
+}
 # These keys describe the measurement; every other one is an argument of the driver.
 MEASUREMENT_KEYS = {"sample_rate_hz", "attenuation_db", "rbw_hz", "accuracy", "clock_ppm"}
 _NOT_ARGUMENTS = {"driver", "options", *MEASUREMENT_KEYS}
@@ -76,8 +91,13 @@ def construct(cls: type, arguments: Mapping[str, Any], key: str) -> Any:
         raise InputError(f"{key}: {error}") from error
 
 
+def known_drivers(role: str) -> dict[str, str]:
+    """Every name that `driver` may have, with its class as module:Class."""
+    return drivers_of(role) | _UNSIMULATED[role]
+
+
 def _driver_class(role: str, name: str | None) -> type:
-    known = drivers_of(role) | ({"manual": _MANUAL[role]} if role in _MANUAL else {})
+    known = known_drivers(role)
     folded = (name or "").lower()
     if folded in known or ":" in folded:
         return import_subclass(known.get(folded, str(name)), _BASES[role], f"{role}.driver")

@@ -3,10 +3,11 @@
 import json
 from typing import Any
 
+from daclab.config.drivers import known_drivers
 from daclab.config.examples import SCHEMA, example_path
 from daclab.config.model import File
 from daclab.config.values import dotted_keys
-from daclab_drivers.registry import DRIVERS, drivers_of
+from daclab_drivers.registry import DRIVERS
 
 _QUANTITY = {"type": "string", "pattern": r"^\s*[-+\u2212]?\.?[0-9]"}
 
@@ -39,7 +40,7 @@ def schema_text() -> str:
     for role in DRIVERS:
         model = File.model_fields[role].annotation
         assert model is not None
-        examples = [*drivers_of(role), *(["manual"] if role != "meter" else [])]
+        examples = list(known_drivers(role))
         definitions[model.__name__]["properties"]["driver"]["examples"] = examples
     for section in properties.values():
         if isinstance(section.get("default"), dict):

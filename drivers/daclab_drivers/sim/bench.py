@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from daclab_drivers.base import Codes
 from daclab_drivers.errors import SettingError
+from daclab_drivers.sim.instruments import meters
 from daclab_drivers.sim.instruments.analyzers.dsa800 import Dsa800
 from daclab_drivers.sim.instruments.analyzers.rohde import RohdeSchwarz
 from daclab_drivers.sim.instruments.analyzers.ssa3000x import Ssa3000x
 from daclab_drivers.sim.instruments.analyzers.xseries import XSeries
-from daclab_drivers.sim.instruments.meters import Meter34401A, Meter34461A
 from daclab_drivers.sim.instruments.scopes.keysight import InfiniiVision
 from daclab_drivers.sim.instruments.scopes.rigol import Dho, Ds1000z
 from daclab_drivers.sim.instruments.scopes.siglent import Sds
@@ -45,7 +45,14 @@ _MODELS: dict[str, dict[str, Callable[..., Device]]] = {
         "siglent-sds": Sds,
         "keysight-infiniivision": InfiniiVision,
     },
-    "meter": {"keysight-34401a": Meter34401A, "keysight-3446x": Meter34461A},
+    "meter": {
+        "keysight-34401a": meters.Meter34401A,
+        "keysight-3446x": meters.Meter34461A,
+        "keithley-2000": meters.Keithley2000,
+        "keithley-dmm": meters.KeithleyDmm6500,
+        "siglent-sdm": meters.SiglentSdm3065x,
+        "rigol-dm3000": meters.RigolDm3058,
+    },
 }
 _HARD_POLE_HARMONIC = 8
 

@@ -1,4 +1,4 @@
-"""A Keysight 34401A and a 34461A, for DC volts alone."""
+"""Bench multimeters, for DC volts alone."""
 
 from __future__ import annotations
 
@@ -15,8 +15,6 @@ from daclab_drivers.sim.protocols.scpi import Argument, Range, ScpiError
 
 _LINE_HZ = 50.0
 _VOLTS = "[SENSe:]VOLTage[:DC]"
-_RANGES = Range(0, 1000, ("V",), scpi.rounding_up((0.1, 1, 10, 100, 1000)))
-_CYCLES = Range(0.02, 100, snap=scpi.rounding_up((0.02, 0.2, 1, 10, 100)))
 _RESOLUTION_PPM = {0.02: 100, 0.2: 10, 1: 3, 10: 1, 100: 0.3}
 
 
@@ -27,6 +25,8 @@ class _Settings:
     cycles: float = 10.0
     autozero: bool = True
     high_impedance: bool = False
+    impedance: str = "10M"
+    continuous: bool = False
     samples: int = 1
     delay_s: float = 0.0
     readings: str | None = None
@@ -36,9 +36,25 @@ def _autozero(argument: Argument) -> bool:
     return scpi.text(argument).upper() != "ONCE" and scpi.boolean(argument)
 
 
-class Meter34401A(ScpiInstrument):
-    identity = "HEWLETT-PACKARD,34401A,0,11-5-2"
+def _impedance(argument: Argument) -> str:
+    if (impedance := scpi.text(argument).upper()) not in ("10M", "10G"):
+        raise ScpiError(-224)
+    return impedance
+
+
+def _ranges(*ranges_v: float) -> Range:
+    return Range(0, 1000, ("V",), scpi.rounding_up(ranges_v))
+
+
+def _cycles(*cycles: float) -> Range:
+    return Range(cycles[0], cycles[-1], snap=scpi.rounding_up(cycles))
+
+
+class _Multimeter(ScpiInstrument):
     clips = False
+    ranges = _ranges(0.1, 1, 10, 100, 1000)
+    cycles = _cycles(0.02, 0.2, 1, 10, 100)
+    overload_v = 9.9e37
     #: For this long after a reading is asked for, the input is still at the last one's level.
     settling_s = 0.0
     state: _Settings
@@ -56,24 +72,12 @@ class Meter34401A(ScpiInstrument):
     def define(self) -> None:
         self.on("[SENSe:]FUNCtion", self._set_function)
         self.on("[SENSe:]FUNCtion?", lambda _: '"VOLT"')
-        self.on("CONFigure[:VOLTage]:DC", self._configure)
-        self.on("MEASure[:VOLTage]:DC?", self._measure)
-        self.number(_VOLTS + ":RANGe", "range_v", _RANGES)
+        self.number(_VOLTS + ":RANGe", "range_v", self.ranges)
         self.on(_VOLTS + ":RANGe?", lambda _: self._range_v())
         self.on(_VOLTS + ":RANGe:AUTO", self._set_autorange)
         self.on(_VOLTS + ":RANGe:AUTO?", lambda _: self.state.range_v is None)
-        self.number(_VOLTS + ":NPLCycles", "cycles", _CYCLES)
-        self.on(_VOLTS + ":RESolution?", lambda _: self._resolution_v())
-        self.setting("[SENSe:]ZERO:AUTO", "autozero", _autozero)
-        self.switch("INPut:IMPedance:AUTO", "high_impedance")
-        self.number("SAMPle:COUNt", "samples", Range(1, 50000, snap=round))
-        self.number("TRIGger:DELay", "delay_s", Range(0, 3600, ("S",)))
-        self.on("TRIGger:SOURce", lambda request: scpi.choose(request.only(), "IMMediate"))
-        self.on("TRIGger:SOURce?", lambda _: "IMM")
-        self.on("SYSTem:REMote|LOCal", lambda _: None)
-        self.on("INITiate[:IMMediate]", lambda _: self._read())
+        self.number(_VOLTS + ":NPLCycles", "cycles", self.cycles)
         self.on("READ?", lambda _: self._read())
-        self.on("FETCh?", lambda _: self._fetch())
 
     def _set_function(self, request: Request) -> None:
         function = ":" + scpi.text(request.only()).upper()
@@ -83,7 +87,7 @@ class Meter34401A(ScpiInstrument):
     def _configure(self, request: Request) -> None:
         self.reset()
         if request.arguments and scpi.text(request[0]).upper() not in ("AUTO", "DEF", "DEFAULT"):
-            self.state.range_v = self.within(_RANGES, request[0])
+            self.state.range_v = self.within(self.ranges, request[0])
 
     def _measure(self, request: Request) -> str:
         self._configure(request)
@@ -93,10 +97,7 @@ class Meter34401A(ScpiInstrument):
         self.state.range_v = None if scpi.boolean(request.only()) else self._range_v()
 
     def _range_v(self) -> float:
-        return self.state.range_v or _RANGES.clip(abs(self.circuit.mean_volts()) / 1.2)
-
-    def _resolution_v(self) -> float:
-        return self._range_v() * _RESOLUTION_PPM[self.state.cycles] * 1e-6
+        return self.state.range_v or self.ranges.clip(abs(self.circuit.mean_volts()) / 1.2)
 
     def _read(self) -> str:
         readings = [self.show_number(self._reading()) for _ in range(self.state.samples)]
@@ -120,7 +121,29 @@ class Meter34401A(ScpiInstrument):
         stale = min(max(self.settling_s - self.state.delay_s, 0) * _LINE_HZ / cycles, 1)
         last_v, self._last_v = self._last_v, circuit.mean_volts()
         volts = self._last_v + stale * (last_v - self._last_v) + error_lsb * lsb_v
-        return volts if abs(volts) <= 1.2 * self._range_v() else copysign(9.9e37, volts)
+        return volts if abs(volts) <= 1.2 * self._range_v() else copysign(self.overload_v, volts)
+
+
+class Meter34401A(_Multimeter):
+    identity = "HEWLETT-PACKARD,34401A,0,11-5-2"
+
+    def define(self) -> None:
+        super().define()
+        self.on("CONFigure[:VOLTage]:DC", self._configure)
+        self.on("MEASure[:VOLTage]:DC?", self._measure)
+        self.on(_VOLTS + ":RESolution?", lambda _: self._resolution_v())
+        self.setting("[SENSe:]ZERO:AUTO", "autozero", _autozero)
+        self.switch("INPut:IMPedance:AUTO", "high_impedance")
+        self.number("SAMPle:COUNt", "samples", Range(1, 50000, snap=round))
+        self.number("TRIGger:DELay", "delay_s", Range(0, 3600, ("S",)))
+        self.on("TRIGger:SOURce", lambda request: scpi.choose(request.only(), "IMMediate"))
+        self.on("TRIGger:SOURce?", lambda _: "IMM")
+        self.on("SYSTem:REMote|LOCal", lambda _: None)
+        self.on("INITiate[:IMMediate]", lambda _: self._read())
+        self.on("FETCh?", lambda _: self._fetch())
+
+    def _resolution_v(self) -> float:
+        return self._range_v() * _RESOLUTION_PPM[self.state.cycles] * 1e-6
 
 
 class Meter34461A(Meter34401A):
@@ -133,3 +156,69 @@ class Meter34461A(Meter34401A):
         self.setting(_VOLTS + ":ZERO:AUTO", "autozero", _autozero)
         self.switch(_VOLTS + ":IMPedance:AUTO", "high_impedance")
         self.on("ABORt", lambda _: None)
+
+
+class Keithley2000(_Multimeter):
+    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2000,SIMULATED,A20  /A02"
+    cycles = Range(0.01, 10)
+
+    def define(self) -> None:
+        super().define()
+        self.switch("INITiate:CONTinuous", "continuous")
+        self.on("FORMat:ELEMents", lambda request: scpi.choose(request.only(), "READing"))
+        self.number("TRIGger:DELay", "delay_s", Range(0, 999999.999))
+
+    def _read(self) -> str:
+        if self.state.continuous:
+            self.report(ScpiError(-213, "Init ignored"))
+        return super()._read()
+
+
+class KeithleyDmm6500(_Multimeter):
+    identity = "KEITHLEY INSTRUMENTS,MODEL DMM6500,SIMULATED,1.7.12b"
+    cycles = Range(0.0005, 12)
+    language = "SCPI"
+
+    def define(self) -> None:
+        self.on("*LANG?", lambda _: self.language)
+        if self.language == "SCPI":
+            super().define()
+            self.switch(_VOLTS + ":AZERo[:STATe]", "autozero")
+            self.choice(_VOLTS + ":INPutimpedance", "impedance", "AUTO", "MOHM10")
+
+
+class SiglentSdm3065x(_Multimeter):
+    identity = "Siglent Technologies,SDM3065X,SIMULATED,3.01.01.10"
+    ranges = _ranges(0.2, 2, 20, 200, 1000)
+    cycles = _cycles(0.005, 0.05, 0.5, 1, 10, 100)
+
+    def define(self) -> None:
+        super().define()
+        self.on("CONFigure[:VOLTage]:DC", self._configure)
+        self.switch(_VOLTS + ":AZ[:STATe]", "autozero")
+        self.setting(_VOLTS + ":IMPedance", "impedance", _impedance)
+
+
+class RigolDm3058(_Multimeter):
+    """Rigol's own command set. That a reading may be a moment old is not modelled."""
+
+    identity = "Rigol Technologies,DM3058,SIMULATED,01.01.00.02.02.00"
+    _RANGES_V = (0.2, 2, 20, 200, 1000)
+    _CYCLES = {"F": 0.1, "M": 1.0, "S": 10.0}
+    ranges = _ranges(*_RANGES_V)
+    overload_v = 9e15
+
+    def define(self) -> None:
+        volts = "MEASure:VOLTage:DC"
+        self.on("CMDSet", lambda request: scpi.choose(request.only(), "RIGOL"))
+        self.on("FUNCtion:VOLTage:DC", lambda _: None)
+        self.on(volts, self._set_range)
+        self.on(volts + "?", lambda _: self._read())
+        self.on(volts + ":RANGe?", lambda _: self._RANGES_V.index(self._range_v()))
+        self.setting(volts + ":IMPedance", "impedance", _impedance)
+        self.setting(
+            "RATE:VOLTage:DC", "cycles", lambda rate: self._CYCLES[scpi.choose(rate, *self._CYCLES)]
+        )
+
+    def _set_range(self, request: Request) -> None:
+        self.state.range_v = self._RANGES_V[int(self.within(Range(0, 4), request.only()))]

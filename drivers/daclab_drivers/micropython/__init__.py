@@ -1,0 +1,1 @@
+"""`driver: micropython`: a DAC, and perhaps an ADC, on a board with stock firmware."""
