@@ -145,7 +145,8 @@ def test_an_error_gives_file_line_and_remedy(over_bench, text, line, words):
     [
         ("", "is empty"),
         ("- a", "no `key: value` lines"),
-        ("dut: {bits: 8}", "source.sample_rate_hz: is missing"),
+        ("dut: {bits: 8}", "source.driver is missing"),
+        ("dut: {bits: 8}\nsource: {driver: manual}", "source.sample_rate_hz: is missing"),
         pytest.param("#" * 300_000, "more than the limit", id="large"),
     ],
 )

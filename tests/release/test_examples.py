@@ -276,8 +276,12 @@ def test_no_configuration_is_left_out(release):
     assert set(release.configs) <= _tested
 
 
+# These need a board or a person, and tests/desk runs them.
+_ON_A_DESK = {"arduino.yaml", "command.yaml", "micropython.yaml", "micropython-ads1115.yaml"}
+
+
 @slow
-@pytest.mark.parametrize("name", changed("configs", "*.yaml"))
+@pytest.mark.parametrize("name", sorted({*changed("configs", "*.yaml")} - _ON_A_DESK))
 def test_todays_other_configurations(name):
     need_libraries(name)
     shutil.copytree(TODAY["configs"], ".", dirs_exist_ok=True)

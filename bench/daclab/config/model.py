@@ -70,7 +70,7 @@ class Connection(Section):
     driver: Text | None = None
     """A built-in driver's name, or my_module:MyClass."""
     resource: Text | None = None
-    """A VISA resource, a libiio URI, or sim."""
+    """A VISA resource, a serial port, a libiio URI, or sim."""
     backend: Text | None = None
     """The VISA library: @py unless given; @ivi is the vendor's."""
     options: dict[str, Any] = {}
@@ -78,8 +78,8 @@ class Connection(Section):
 
 
 class SourceSection(Connection):
-    sample_rate_hz: Hertz
-    """The rate at which codes are sent."""
+    sample_rate_hz: Hertz | None = None
+    """The rate at which codes are sent. A source of single codes needs none."""
     channel: int | str | None = None
     """The output to use."""
     amplitude_vpp: float | None = Field(default=None, gt=0)
@@ -88,6 +88,11 @@ class SourceSection(Connection):
     """Volts at mid-scale."""
     clock_ppm: float | None = Field(default=None, gt=0, le=50_000)
     """How far the sample clock may be off."""
+
+    @property
+    def rate_hz(self) -> float:
+        """The sample rate. One code held for ever is the same at any rate, so 1 Hz stands in."""
+        return self.sample_rate_hz or 1.0
 
 
 class Accuracy(Section):
@@ -199,7 +204,7 @@ class Config(Section):
     """One measurement."""
 
     dut: Dut
-    source: SourceSection
+    source: SourceSection = SourceSection()
     analyzer: AnalyzerSection = AnalyzerSection()
     meter: Connection = Connection()
     pattern: Pattern = Pattern()

@@ -252,7 +252,7 @@ def validated(model: type[Model], tree: dict[str, Any], key: str = "") -> Model:
         elif not re.search(r"\[|^constrained-|^(int|str)$", str(part)):
             key = child(key, part)
     if error["type"] == "missing":
-        key = {"dut": "dut.bits", "source": "source.sample_rate_hz"}.get(key, key)
+        key = "dut.bits" if key == "dut" else key
         raise BadKey(key, "is missing; add it")
     problem = re.sub(r"^(Input|String|List|Tuple) should", "must", error["msg"])
     problem = problem.replace("greater than or equal to", "at least")

@@ -41,7 +41,8 @@ class Provenance:
             run.get("config", {}).get("record", {}),
             {role: entry["identity"] for role, entry in run.get("instruments", {}).items()},
             bool(run.get("simulated")),
-            settings.get("sample_rate_hz"),
+            # The setup of a source of single codes holds a stand-in.
+            run.get("config", {}).get("source", settings).get("sample_rate_hz"),
             figures["fundamental_hz"] or settings.get("fundamental_hz"),
             figures["level_dbm"],
             run.get("judged_again"),

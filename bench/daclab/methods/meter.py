@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,61 +16,93 @@ from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
-from daclab.procedure.self_test import self_test_work
 from daclab.stages.volts.estimator import estimate_meter
-from daclab.stages.volts.procedure import (
-    CODES_PER_VISIT,
-    PATTERN_POINTS,
-    READINGS_PER_VISIT,
-    measure_meter,
+from daclab.stages.volts.inference import MOST_CODES
+from daclab.stages.volts.sweeps import (
+    Choice,
+    Cost,
+    measure_chosen_codes,
+    measure_codes,
     meter_steps,
+    sweep_cost,
 )
+from daclab.units import format_duration
 from daclab_drivers.base import Step
 
 if TYPE_CHECKING:
     from daclab.report.single.view import View
 
+#: What `measure.codes: auto` takes, checks included, unless a time or a band is given.
+_USUAL_READINGS = 500
+# With fewer codes than this besides one for each bit, the model has nothing to be tested by.
+_SPARE_CODES = 16
+
 
 def _codes(config: Config, setup: Setup) -> Ints:
-    """The codes that the meter visits, ascending."""
+    """The codes that the meter visits, ascending. For `auto`, those that it may visit."""
     wanted, lowest, top = config.measure.codes, setup.lowest_code, 2**setup.bits - 1
-    if wanted == "auto":
-        raise InputError("measure.codes: give a count or a list")
     if not isinstance(wanted, list):
-        count = min(wanted or top + 1, top - lowest + 1)
+        count = min(wanted if isinstance(wanted, int) else top + 1, top - lowest + 1)
         return np.rint(np.linspace(lowest, top, count)).astype(np.int64)
     if min(wanted) < lowest or max(wanted) > top or len(set(wanted)) < 3:
         raise InputError(f"measure.codes: give three or more different codes in {lowest}..{top}")
     return np.unique(wanted)
 
 
+def _choice(config: Config, instruments: Instruments, setup: Setup) -> Choice | None:
+    """None if the run need not choose: the codes are given, or it can afford them all."""
+    measure, bits = config.measure, setup.bits
+    if measure.codes != "auto":
+        for key in ("max_time_s", "band_lsb"):
+            if getattr(measure, key):
+                raise InputError(f"measure.{key} needs measure.codes: auto; add that, or remove it")
+        return None
+    inner, least = 2**bits - 2 - setup.lowest_code, bits + _SPARE_CODES
+
+    def is_affordable(cost: Cost) -> bool:
+        if measure.max_time_s:
+            return cost.time_s <= measure.max_time_s
+        return bool(measure.band_lsb) or cost.readings <= _USUAL_READINGS
+
+    may_stop_early = measure.band_lsb and inner > least
+    if is_affordable(shortest := sweep_cost(instruments, bits, inner)) and not may_stop_early:
+        return None
+    for count in range(min(inner, MOST_CODES - 2), least - 1, -1):
+        choice = Choice(count, measure.band_lsb, measure.max_time_s)
+        if is_affordable(shortest := choice.cost(instruments, bits)):
+            return choice
+    raise InputError(
+        f"measure.max_time_s: this DAC needs at least {format_duration(shortest.time_s)} on this "
+        "bench; raise it, or give measure.codes a count"
+    )
+
+
 class MeterSweep(Method):
-    takes = ("measure.codes",)
+    takes = ("measure.codes", "measure.max_time_s", "measure.band_lsb")
     needs_exact_codes = True
 
     def roles(self, config: Config) -> tuple[str, ...]:
         return "source", "meter"
 
     def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:
-        _codes(config, setup)
-        return setup
+        if not _choice(config, instruments, setup):
+            _codes(config, setup)
+        return replace(setup, sample_rate_hz=config.source.rate_hz, infers_codes=True)
 
     def forecast(self, config: Config, instruments: Instruments, setup: Setup) -> Plan:
-        assert instruments.meter is not None
+        if choice := _choice(config, instruments, setup):
+            return Plan(setup.method, *choice.cost(instruments, setup.bits))
         inner = len(_codes(config, setup)) - 2
-        visits = 2 * (max(inner // CODES_PER_VISIT, 2) + 1)
-        loads, readings = inner + visits, inner + visits * READINGS_PER_VISIT
-        checks = 2 * (visits // 2 + self_test_work(setup.bits).small_loads)
-        loads, readings = loads + checks, readings + checks
-        time_s = loads * instruments.source.load_time_s(PATTERN_POINTS)
-        time_s += readings * instruments.meter.reading_time_s()
-        return Plan(setup.method, loads, readings, time_s)
+        return Plan(setup.method, *sweep_cost(instruments, setup.bits, inner))
 
     def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
-        return meter_steps(bench, _codes(bench.config, bench.setup))
+        return meter_steps(bench, *_codes(bench.config, bench.setup)[[0, -1]])
 
     def measure(self, bench: GuardedBench) -> Setup:
-        measure_meter(bench, _codes(bench.config, bench.setup))
+        if choice := _choice(bench.config, bench.instruments, bench.setup):
+            measure_chosen_codes(bench, choice)
+        else:
+            measure_codes(bench, _codes(bench.config, bench.setup))
         return bench.setup
 
     def estimate(self, setup: Setup, loads: list[Load]) -> Estimate:

@@ -68,6 +68,8 @@ class Setup:
     errors: InstrumentErrors = InstrumentErrors()
     # The user vouches for the DAC up to this frequency, or 0. Formats 1 and 2 hold none.
     static_to_hz: float | None = None
+    # A model fills in the codes that a meter did not read. It does not in formats 1 and 2.
+    infers_codes: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.errors, dict):

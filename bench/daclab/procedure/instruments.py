@@ -21,6 +21,11 @@ class Instruments:
         """The analyzer, if it is made of a digitizer."""
         return self.analyzer if isinstance(self.analyzer, DigitizerAnalyzer) else None
 
+    @property
+    def are_all_readings_typed(self) -> bool:
+        """Whether the bench's one reader is a meter, and a person reads it."""
+        return self.analyzer is None and self.meter is not None and self.meter.by_hand
+
     def by_role(self) -> dict[str, Instrument]:
         return {role: driver for role, driver in vars(self).items() if driver is not None}
 

@@ -31,9 +31,9 @@ def check_source(config: Config, limits: SourceLimits) -> None:
             f"dut.bits is {config.dut.bits}, but the source's words have {limits.word_bits} bits; "
             "use a source with wider words"
         )
-    if config.source.sample_rate_hz > limits.max_sample_rate_hz:
+    if config.source.rate_hz > limits.max_sample_rate_hz:
         raise InputError(
-            f"source.sample_rate_hz is {format_hz(config.source.sample_rate_hz)}, but the source "
+            f"source.sample_rate_hz is {format_hz(config.source.rate_hz)}, but the source "
             f"stops at {format_hz(limits.max_sample_rate_hz)}; give the rate that the DAC runs "
             "at, or use a faster source"
         )

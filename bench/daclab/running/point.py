@@ -19,7 +19,7 @@ from daclab.procedure.guarded import GuardedBench
 from daclab.result import Result
 from daclab.running.session import Given, Session, build_instruments, open_session
 from daclab.store.folder import MANIFEST, RESULT, claim, new_manifest, require_same, write_json
-from daclab.store.journal import JOURNAL, appending, read_loads
+from daclab.store.journal import JOURNAL, appending, read_loads, unfinished_loads
 from daclab.store.point import load_point, write_outputs
 from daclab_drivers import InstrumentError
 
@@ -54,8 +54,12 @@ def _perform(
     session: Session,
     record: Callable[[dict[str, Any]], None],
     progress: OnProgress | None,
+    typed: list[Load],
 ) -> tuple[Setup, list[Load], float]:
-    """Run the method's procedure. Returns its setup, its readings and their time in seconds."""
+    """Run the method's procedure, carrying on from any `typed` readings.
+
+    Returns its setup, its readings and their time in seconds.
+    """
     plan = forecast(config, session.instruments)
 
     def on_load(kind: str) -> None:
@@ -66,9 +70,11 @@ def _perform(
             progress(Progress(f"{kind} pattern", done, total, left_s, bench.band_lsb))
 
     started = time.monotonic()
-    record({"event": "start"})
+    record({"event": "resume" if typed else "start"})
     hooks = record, on_load, session.insert_notch
     bench = GuardedBench(config, session.setup, session.instruments, *hooks)
+    for load in typed:
+        (bench.spoiled if load.spoiled else bench.loads).append(load)
     bench.prepare()
     setup = measure(bench)
     taken_s = session.simulator.clock_s if session.simulator else time.monotonic() - started
@@ -98,7 +104,8 @@ def measure_point(
     """Measure, and store in `folder` if there is one.
 
     Resuming keeps an unfinished attempt's readings in the journal and measures afresh, since the
-    bench may have drifted. `on_connect` sees the instruments' identities before any output is on.
+    bench may have drifted. Only a meter's sweep that a person types carries on where it stopped.
+    `on_connect` sees the instruments' identities before any output is on.
     """
     given = given or {}
     stored = config.model_dump(mode="json")
@@ -138,8 +145,10 @@ def measure_point(
                 # A result whose journal was cut short must not mark this attempt as finished.
                 remove(folder / RESULT)
                 write_json(folder / MANIFEST, manifest)
+            is_typed = session.instruments.are_all_readings_typed
+            typed = unfinished_loads(folder / JOURNAL) if folder and is_typed else []
             record = stack.enter_context(appending(folder / JOURNAL)) if folder else lambda _: None
-            setup, loads, bench_time_s = _perform(config, session, record, progress)
+            setup, loads, bench_time_s = _perform(config, session, record, progress, typed)
             # Readings that give no sound result leave the run unfinished, to be tried again.
             found = _sound_estimate(setup, loads)
             closing = Manifest(

@@ -18,7 +18,7 @@ from daclab.model.readings import Setup
 from daclab.procedure.instruments import Instruments, driver_faults
 from daclab.prompt import ask
 from daclab.units import format_hz
-from daclab_drivers import InstrumentError, Source
+from daclab_drivers import InstrumentError, Source, StaticSource
 from daclab_drivers.base import Instrument
 from daclab_drivers.names import as_we_know_it, member, transcribed
 
@@ -77,11 +77,23 @@ class _Mirrored:
 
 
 def _is_users_own(source: Source) -> bool:
-    return not source.__class__.__module__.startswith("daclab_drivers.")
+    is_built_in = source.__class__.__module__.startswith("daclab_drivers.")
+    return isinstance(source, StaticSource) or not is_built_in
 
 
 def roles(config: Config) -> tuple[str, ...]:
     return method_named(config.measure.method).roles(config)
+
+
+def _require_suitable(config: Config, source: Source) -> None:
+    is_static, plays_patterns = isinstance(source, StaticSource), "analyzer" in roles(config)
+    if is_static and plays_patterns and source.limits.max_points == 1:
+        raise InputError(
+            f"measure.method: {config.measure.method} plays patterns, and this source holds one "
+            "code at a time; use method: meter"
+        )
+    if config.source.sample_rate_hz is None and (plays_patterns or not is_static):
+        raise InputError("source.sample_rate_hz: is missing; add it")
 
 
 def build_instruments(
@@ -89,9 +101,12 @@ def build_instruments(
 ) -> Instruments:
     """The drivers that the method needs: those `given`, and the rest from the configuration."""
     given, resources = given or {}, resources or {}
-    return Instruments(
-        **{r: driver_for(r, config, given.get(r), resources.get(r)) for r in roles(config)}
-    )
+    drivers = {}
+    for role in roles(config):
+        drivers[role] = driver_for(role, config, given.get(role), resources.get(role))
+        if role == "source":
+            _require_suitable(config, drivers[role])
+    return Instruments(**drivers)
 
 
 def simulated_levels(config: Config) -> Floats | None:

@@ -56,10 +56,21 @@ def closing_facts(path: Path) -> Manifest:
 
 def read_loads(path: Path) -> list[Load] | None:
     """The readings of the attempt that finished, or None if none did."""
+    loads, has_ended = _last_attempt(path)
+    return loads if has_ended else None
+
+
+def unfinished_loads(path: Path) -> list[Load]:
+    """The readings of an attempt that was cut short, unless any but its last record is damaged."""
+    loads, has_ended = _last_attempt(path)
+    return [] if has_ended else loads
+
+
+def _last_attempt(path: Path) -> tuple[list[Load], bool]:
     if not path.is_file():
-        return None
+        return [], False
     loads: list[Load] = []
-    damaged_line = None
+    damaged_line, number = None, 0
     with path.open("rb") as file:
         for number, line in enumerate(file, 1):
             try:
@@ -67,6 +78,8 @@ def read_loads(path: Path) -> list[Load] | None:
                 name = event.pop("event")
                 if name == "start":
                     loads, damaged_line = [], None
+                elif name == "resume" and damaged_line == number - 1:
+                    damaged_line = None
                 elif name == "load":
                     tuning = Tuning(**event["tuning"]) if event.get("tuning") else None
                     loads.append(Load(event["kind"], event["about"], tuning=tuning))
@@ -86,5 +99,5 @@ def read_loads(path: Path) -> list[Load] | None:
             if name == "end":
                 if damaged_line:
                     raise InputError(f"{path}, line {damaged_line} is damaged; restore the file")
-                return loads
-    return None
+                return loads, True
+    return loads if damaged_line in (None, number) else [], False

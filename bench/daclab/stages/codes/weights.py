@@ -80,6 +80,20 @@ def unary_bits_of(fit: Fit) -> int:
     return unary
 
 
+def unary_bits_in(inl_lsb: Floats, hidden_variance: float = 0.0) -> int:
+    """The same from a curve alone, whose plain steps may vary by more than it shows."""
+    bits = len(inl_lsb).bit_length() - 1
+    steps_lsb, orders = np.diff(inl_lsb), step_orders(bits)
+    least = max(_SPREAD_LSB**2, 4 * (steps_lsb[orders == 0].var() + hidden_variance))
+    unary = 0
+    for depth in range(2, min(bits, TOP_BITS) + 1):
+        if steps_lsb[orders == bits - depth].var() > least:
+            unary = depth
+        elif depth > 3:
+            break
+    return unary
+
+
 class Architecture:
     """Weights are read off the fitted curve, and their sigmas off draws of its error."""
 

@@ -54,7 +54,7 @@ def narrow_rbw_hz(config: Config, instruments: Instruments, setup: Setup) -> flo
 
 def _k(config: Config, instruments: Instruments, tone_hz: float) -> int:
     """Long enough to set the tone finely, and short enough that a reading need not wait for it."""
-    rate_hz, limits = config.source.sample_rate_hz, instruments.source.limits
+    rate_hz, limits = config.source.rate_hz, instruments.source.limits
     checked = plan_k(config, limits, _LEAST_K, _USUAL_K)
     if config.pattern.k:
         return checked

@@ -10,7 +10,7 @@ from daclab.model.estimate import Estimate, Notice
 from daclab.model.linearity import ANALYZER_ALLOWANCE, best_fit_errors
 from daclab.model.readings import Load, Setup
 from daclab.model.volts import Volts
-from daclab.stages.volts.estimator import estimate_meter
+from daclab.stages.volts.estimator import metered
 
 #: Of the loads that the meter read, in a run that also has an analyzer.
 PURPOSE = "volts"
@@ -61,7 +61,7 @@ def _cross_check(found: Estimate, curve: Curve, volts: Volts) -> CrossCheck:
 
 def with_volts(found: Estimate, setup: Setup, loads: list[Load]) -> Estimate:
     """`loads` are those of the meter."""
-    read = estimate_meter(setup, loads)
+    read = metered(setup, loads).estimate
     warnings, details = (*found.warnings, *read.warnings), {**found.details, **read.details}
     curve = found.every_code or found.curve
     if curve and read.volts and len(read.volts.codes) >= _LEAST_CODES:

@@ -16,13 +16,14 @@ from daclab.model.readings import Level
 from daclab.procedure import self_test
 from daclab.procedure.bench import Bench
 from daclab.procedure.guard import Spoiled, retaken
-from daclab_drivers.base import Step
+from daclab_drivers.base import Source, Step
+from daclab_drivers.static import LevelLost, StaticSource
 
 CODES_PER_VISIT = 128
 READINGS_PER_VISIT = 4
 PATTERN_POINTS = 64
-# The ends may drift by this share of their span from one visit to the next.
-_MOST_DRIFT = 0.02
+#: The ends may drift by this share of their span from one visit to the next.
+MOST_DRIFT = 0.02
 # A step is doubted when it is this far from the last with the same carry, and five times as far
 # as is usual.
 _DOUBTED_LSB = 0.2
@@ -38,9 +39,18 @@ class _Ends(NamedTuple):
         return self.high_v - self.low_v
 
 
+def points_to_hold(source: Source) -> int:
+    """A source that can hold one code needs no pattern."""
+    return 1 if isinstance(source, StaticSource) else PATTERN_POINTS
+
+
 def hold(bench: Bench, kind: str, code: int, repeats: int = 1) -> list[float]:
-    bench.play(kind, np.full(PATTERN_POINTS, code, dtype=np.int64), Level(int(code)))
-    return [bench.read_volts() for _ in range(repeats)]
+    points = points_to_hold(bench.instruments.source)
+    try:
+        bench.play(kind, np.full(points, code, dtype=np.int64), Level(int(code)))
+        return [bench.read_volts() for _ in range(repeats)]
+    except LevelLost as error:
+        raise Spoiled(str(error)) from error
 
 
 def check_by_meter(bench: Bench, noise_v: float) -> None:
@@ -51,12 +61,34 @@ def check_by_meter(bench: Bench, noise_v: float) -> None:
 
 
 class Sweep:
-    def __init__(self, bench: Bench, codes: Ints) -> None:
-        self._bench, self._first, self._last = bench, int(codes[0]), int(codes[-1])
+    """Reads codes between `first` and `last`, and takes again any block that a fault spoils."""
+
+    def __init__(self, bench: Bench, first: int, last: int) -> None:
+        self._bench, self._first, self._last = bench, int(first), int(last)
         self._errors_lsb: deque[float] = deque([0.0], maxlen=32)
         self._by_carry_lsb: dict[int, float] = {}
 
-    def visit_ends(self) -> _Ends:
+    def begin(self, tests_bits: bool) -> None:
+        self._ends = retaken(self._bench, partial(self._first_visit, tests_bits))
+
+    def read(self, codes: Ints, kind: str = "level") -> None:
+        """Read these codes in ascending order, and then the ends. With no codes, only the ends."""
+        for block in np.array_split(codes, max(len(codes) // CODES_PER_VISIT, 1)):
+            self._ends = retaken(self._bench, partial(self._block, block, kind, self._ends))
+
+    def check_steps(self, tests_bits: bool) -> Iterator[Step]:
+        def visit() -> str:
+            ends = self._ends = self._visit_ends()
+            if abs(ends.span_v) <= 5 * ends.noise_v:
+                raise Spoiled("the level did not follow the code; check the wiring")
+            return f"{ends.low_v:.6f} V to {ends.high_v:.6f} V"
+
+        yield "see the level change", visit
+        if tests_bits:
+            name = "test each bit of the data path"
+            yield name, lambda: check_by_meter(self._bench, self._ends.noise_v)
+
+    def _visit_ends(self) -> _Ends:
         ends_v = np.array(
             [
                 hold(self._bench, "end", code, READINGS_PER_VISIT)
@@ -71,8 +103,8 @@ class Sweep:
             raise Spoiled("repeated readings of one code differ widely. Check the cable")
         return ends._replace(noise_v=float(np.sqrt(ends_v.var(axis=1, ddof=1).mean())))
 
-    def first_visit(self, tests_bits: bool) -> _Ends:
-        ends = self.visit_ends()
+    def _first_visit(self, tests_bits: bool) -> _Ends:
+        ends = self._visit_ends()
         if tests_bits:
             check_by_meter(self._bench, ends.noise_v)
             ends = self._revisit(ends)
@@ -83,9 +115,9 @@ class Sweep:
         return ends
 
     def _revisit(self, before: _Ends) -> _Ends:
-        ends = self.visit_ends()
+        ends = self._visit_ends()
         moved_v = max(abs(ends.low_v - before.low_v), abs(ends.high_v - before.high_v))
-        if moved_v > _MOST_DRIFT * abs(before.span_v) + 6 * max(ends.noise_v, before.noise_v):
+        if moved_v > MOST_DRIFT * abs(before.span_v) + 6 * max(ends.noise_v, before.noise_v):
             raise Spoiled(
                 f"the end codes read {ends.low_v:.6g} and {ends.high_v:.6g} V, where they had read "
                 f"{before.low_v:.6g} and {before.high_v:.6g} V. Check the cable and the source"
@@ -98,14 +130,14 @@ class Sweep:
         self._by_carry_lsb[carry] = dnl_lsb
         return abs(dnl_lsb - expected_lsb)
 
-    def block(self, codes: Ints, before: _Ends) -> _Ends:
+    def _block(self, codes: Ints, kind: str, before: _Ends) -> _Ends:
         bench, lsb_v = self._bench, before.span_v / (self._last - self._first)
         if bench.spoiled:
             before = self._revisit(before)
         noise_lsb = max(before.noise_v / abs(lsb_v), 0.01)
         earlier: tuple[int, float] | None = None
         for code in codes.tolist():
-            (volts,) = hold(bench, "level", code)
+            (volts,) = hold(bench, kind, code)
             # The block's first code has no neighbour, so only a second reading can confirm it.
             step_lsb = error_lsb = 0.0
             if earlier:
@@ -127,31 +159,3 @@ class Sweep:
             self._errors_lsb.append(error_lsb)
             earlier = code, volts
         return self._revisit(before)
-
-
-def _tests_bits(bench: Bench, codes: Ints) -> bool:
-    """Codes outside a chosen range may be unsafe, and the self-test would play them."""
-    spans_all = codes[0] <= bench.setup.lowest_code and codes[-1] == 2**bench.setup.bits - 1
-    return bool(spans_all and bench.effort.spare_loads)
-
-
-def meter_steps(bench: Bench, codes: Ints) -> Iterator[Step]:
-    sweep, visits = Sweep(bench, codes), []
-
-    def visit() -> str:
-        visits.append(sweep.visit_ends())
-        if visits[0].span_v == 0 or abs(visits[0].span_v) <= 5 * visits[0].noise_v:
-            raise Spoiled("the level did not follow the code; check the wiring")
-        return f"{visits[0].low_v:.6f} V to {visits[0].high_v:.6f} V"
-
-    yield "see the level change", visit
-    if _tests_bits(bench, codes):
-        yield "test each bit of the data path", lambda: check_by_meter(bench, visits[0].noise_v)
-
-
-def measure_meter(bench: Bench, codes: Ints) -> None:
-    sweep, inner = Sweep(bench, codes), codes[1:-1]
-    ends = retaken(bench, partial(sweep.first_visit, _tests_bits(bench, codes)))
-    # Three visits or more show whether the drift is straight between them.
-    for block in np.array_split(inner, max(len(inner) // CODES_PER_VISIT, 2)):
-        ends = retaken(bench, partial(sweep.block, block, ends))

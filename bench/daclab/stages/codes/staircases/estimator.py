@@ -6,38 +6,22 @@ from daclab.model.arrays import Z95, Floats, from_db
 from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Estimate, Notice, Sight
 from daclab.model.readings import Load, Setup, of_kind
-from daclab.stages.codes.elements import TOP_BITS, step_orders
 from daclab.stages.codes.estimator import EveryCode, estimate_per_code
 from daclab.stages.codes.staircases.joining import Joined, join
 from daclab.stages.codes.staircases.layout import PULSE
 from daclab.stages.codes.staircases.shape import Shaped, shape
-from daclab.stages.codes.weights import Architecture
+from daclab.stages.codes.weights import Architecture, unary_bits_in
 from daclab.stages.probing.estimator import SignedHarmonics
 
 _SIGHT = Sight("per-code", "every step measured, with the shape from harmonics")
 _DRAWS = 24
 # Carries of one order that differ by less than this are taken for one binary-weighted bit.
-_SPREAD_LSB = 0.02
 # A disagreement under this is only noted in the band.
 _TOLERATED_LSB = 0.5
 
 
-def _unary_bits(inl_lsb: Floats) -> int:
-    """Thermometer coding shows as carries of one order that differ more than plain steps do."""
-    bits = len(inl_lsb).bit_length() - 1
-    steps_lsb, orders = np.diff(inl_lsb), step_orders(bits)
-    least = max(_SPREAD_LSB**2, 4 * steps_lsb[orders == 0].var())
-    unary = 0
-    for depth in range(2, min(bits, TOP_BITS) + 1):
-        if steps_lsb[orders == bits - depth].var() > least:
-            unary = depth
-        elif depth > 3:
-            break
-    return unary
-
-
 def _architecture(setup: Setup, inl_lsb: Floats, joined: Joined, shaped: Shaped) -> Architecture:
-    architecture = Architecture(inl_lsb, _unary_bits(inl_lsb), setup.unary_bits)
+    architecture = Architecture(inl_lsb, unary_bits_in(inl_lsb), setup.unary_bits)
     random, codes = np.random.default_rng(0), np.arange(len(inl_lsb))
     variances, shapes = np.linalg.eigh(shaped.covariance)
     for _ in range(_DRAWS):
