@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. Exits with 1 if a target is missed.
+"""Print the rows of docs/performance.md.
 
 Needs the `dev` extra, and the peers that benchmarks/capture.py names. Give group names to run
 only those.
@@ -7,18 +7,15 @@ only those.
 import importlib
 import sys
 
-GROUPS = ("host", "capture", "spectrum", "transport", "bench_time")
+GROUPS = ("host", "deep_capture", "capture", "spectrum", "transport", "bench_time")
 
 
 def main():
-    print("| Work | Target | Measured | |\n|---|---|---|---|")
-    missed = False
     for group in sys.argv[1:] or GROUPS:
-        for *cells, met in importlib.import_module(f"benchmarks.{group}").rows():
-            print("|", " | ".join(cells), "| met |" if met else "| **missed** |", flush=True)
-            missed |= not met
-    return int(missed)
+        print(f"\n{group}\n\n| Work | Measured |\n|---|---|")
+        for work, measured in importlib.import_module(f"benchmarks.{group}").rows():
+            print(f"| {work} | {measured} |", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

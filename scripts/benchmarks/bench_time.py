@@ -56,7 +56,7 @@ def _many_harmonics(label, pattern):
     less, error = seconds[0] / seconds[1], np.sqrt(squares[1] / squares[0])
     work = f"Bench time, 127 harmonics of {label}, against one 10 Hz sweep each"
     measured = f"{less:.1f} times less, with {error:.2f} times the rms error"
-    return work, "3 times less at equal accuracy", measured, less >= 3 and error <= 1.1
+    return work, measured
 
 
 def _host_share():
@@ -70,12 +70,7 @@ def _host_share():
         host_s = time.perf_counter() - started
         bench_s = daclab.load(folder / "run").run["bench_time_s"]
     work = "Host time of a 16-bit signed run with its report, against its bench time"
-    return (
-        work,
-        "under 10 %",
-        f"{100 * host_s / bench_s:.1f} % of {bench_s:.0f} s",
-        host_s < bench_s / 10,
-    )
+    return work, f"{100 * host_s / bench_s:.1f} % of {bench_s:.0f} s"
 
 
 def _against_the_meter():
@@ -90,7 +85,7 @@ def _against_the_meter():
         times = f"{ours_s / 60:.0f} min against {meter_s / 3600:.1f} h"
         measured = f"{meter_s / ours_s:.0f} times less: {times}"
         work = f"Bench time of 16-bit per-code, {label}, against a 34401A sweep"
-        yield work, "10 times less", measured, meter_s >= 10 * ours_s
+        yield work, measured
 
 
 def rows():

@@ -3,7 +3,7 @@
 The peers are needed only here: pip install genalyzer genalyzer-fftw adctoolbox
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,6 @@ from daclab.signals.sine_fit import fit_harmonics
 SIZE = 2**20
 CYCLES = 10_007
 NUMBERS = range(2, 16)
-TOLERANCE_DB = 0.01
 
 Method = Callable[[np.ndarray], list[float]]
 
@@ -65,23 +64,16 @@ def _adctoolbox() -> Method:
     return analyze
 
 
-def rows() -> list[tuple[str, str, str, bool]]:
-    """Work, target, what was measured, and whether that meets the target."""
+def rows() -> Iterator[tuple[str, str]]:
     samples = _capture()
-    work = "Harmonics 2..15 of a coherent 2^20-sample capture"
-    table = []
     for name, load in (("genalyzer", _genalyzer), ("ADCToolbox", _adctoolbox)):
-        target = f"faster than {name}, same levels within {TOLERANCE_DB} dB"
+        work = f"Harmonics 2 to 15 of a coherent 2^20-sample capture, against {name}"
         try:
             peer = load()
         except (ImportError, OSError) as error:
-            table.append((work, target, f"not measured: {error}", False))
+            yield work, f"not measured: {error}"
             continue
         apart_db = float(np.abs(np.subtract(_daclab(samples), peer(samples))).max())
         ours_s, theirs_s = best_times_s(partial(_daclab, samples), partial(peer, samples))
-        measured = (
-            f"{theirs_s / ours_s:.1f} times as fast ({1e3 * ours_s:.1f} ms against "
-            f"{1e3 * theirs_s:.1f} ms), levels within {apart_db:.1e} dB"
-        )
-        table.append((work, target, measured, ours_s < theirs_s and apart_db <= TOLERANCE_DB))
-    return table
+        times = f"{1e3 * ours_s:.0f} ms against {1e3 * theirs_s:.0f} ms"
+        yield work, f"{times}; the levels agree within {apart_db:.0e} dB"

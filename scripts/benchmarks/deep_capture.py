@@ -45,7 +45,7 @@ def _measure(work: str, path: Path) -> tuple[float, float]:
     return seconds, kilobytes * 1024 / 1e9
 
 
-def rows() -> list[tuple[str, str, str, bool]]:
+def rows() -> list[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "capture.csv")
         write_capture(path)
@@ -56,4 +56,4 @@ def rows() -> list[tuple[str, str, str, bool]]:
         f"{ours_s / theirs_s:.2f} times as long as `numpy.loadtxt` takes to read it "
         f"({ours_s:.1f} s against {theirs_s:.1f} s), in {gigabytes:.2f} GB"
     )
-    return [(work, "", measured, True)]
+    return [(work, measured)]

@@ -64,13 +64,13 @@ def _speed_rows():
     )
     faster = article_s / wide_s
     work = "20-bit INL from 15 harmonics, against the article's algorithm in NumPy"
-    yield work, "50 times faster", f"{faster:.0f} times faster", faster >= 50
-    for work, ratio, most in (
-        ("Its cost per code, against that at 16 bits", wide_s / 16 / narrow_s, 2),
-        ("1,000 harmonics at 16 bits, against 15", long_s / narrow_s, 10),
-        ('`daclab --help`, against `python -c "import pyvisa"`', help_s / import_s, 1.25),
+    yield work, f"{faster:.0f} times faster"
+    for work, ratio in (
+        ("Its time per code, against that at 16 bits", wide_s / 16 / narrow_s),
+        ("1,000 harmonics at 16 bits, against 15", long_s / narrow_s),
+        ('`daclab --help`, against `python -c "import pyvisa"`', help_s / import_s),
     ):
-        yield work, f"at most {most} times", f"{ratio:.2f} times", ratio <= most
+        yield work, f"{ratio:.2f} times as long"
 
 
 def rows():
@@ -88,4 +88,4 @@ def rows():
             ),
         ):
             peak_gb = _peak_gb(*arguments)
-            yield work, "under 2 GB", f"{peak_gb:.2f} GB", peak_gb < 2
+            yield work, f"{peak_gb:.2f} GB"

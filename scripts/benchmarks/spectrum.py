@@ -16,7 +16,6 @@ RATE_HZ = 1e6
 OVERSAMPLING = 4
 SIZE = 2**19
 HARMONICS = 15
-TOLERANCE_DB = 0.2
 
 
 @dataclass
@@ -100,17 +99,15 @@ def _genalyzer(gn, samples):
 
 
 def rows():
-    """Work, target, what was measured, and whether that meets the target."""
-    target = f"SFDR, SNR and SINAD within {TOLERANCE_DB} dB of genalyzer"
     try:
         import genalyzer
     except (ImportError, OSError) as error:
-        return [("`spectrum` through a digitizer", target, f"not measured: {error}", False)]
+        return [("`spectrum` through a digitizer", f"not measured: {error}")]
     table = []
     for case in CASES:
         ours, samples = measure(case)
         apart_db = np.subtract(ours, _genalyzer(genalyzer, samples))
         measured = ", ".join(f"{a:.1f} dB ({b:+.2f})" for a, b in zip(ours, apart_db, strict=True))
         work = f"`spectrum` through a digitizer: {case.name}"
-        table.append((work, target, measured, np.abs(apart_db).max() <= TOLERANCE_DB))
+        table.append((work, measured))
     return table

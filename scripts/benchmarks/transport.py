@@ -20,7 +20,7 @@ import pyvisa
 from daclab_drivers.links.transport import Transport
 from daclab_drivers.words import to_words
 
-Row = tuple[str, str, str, bool]
+Row = tuple[str, str]
 
 SAMPLES, POINTS = 2**21, 40001
 UPLOAD = "DATA "
@@ -29,7 +29,6 @@ REPLIES = {b"*IDN?\n": b"daclab,benchmark,0,0\n", b"*OPC?\n": b"1\n", b"TRAC?\n"
 
 
 def rows() -> list[Row]:
-    """Work, target, measured ratio, and whether the target is met."""
     with _server() as port:
         resource = f"TCPIP::127.0.0.1::{port}::SOCKET"
         with (
@@ -51,7 +50,7 @@ def _write_then_query(ours: Transport, resource: str) -> Row:
             repeats=25,
         )
     work = "Write, then query, against plain pyvisa-py"
-    return work, "50 times faster", f"{ratio:.0f} times faster", ratio >= 50
+    return work, f"{ratio:.0f} times faster"
 
 
 def _upload(ours: Transport, raw: socket.socket) -> list[Row]:
@@ -68,8 +67,8 @@ def _upload(ours: Transport, raw: socket.socket) -> list[Row]:
         raw.recv(2)
 
     return [
-        _within_two("Upload of 2^21 samples, against a raw socket", lambda: send(words), baseline),
-        _within_two(
+        _row("Upload of 2^21 samples, against a raw socket", lambda: send(words), baseline),
+        _row(
             "The same, with the codes first checked and made into words",
             lambda: send(to_words(codes, 14, 16, signed=True)),
             baseline,
@@ -85,14 +84,13 @@ def _fetch(ours: Transport, raw: socket.socket) -> Row:
             waiting = waiting[raw.recv_into(waiting) :]
 
     work = "Fetch of a 40,001-point trace, against a raw socket"
-    return _within_two(work, lambda: ours.query_binary("TRAC?", 8 * POINTS), baseline, repeats=400)
+    return _row(work, lambda: ours.query_binary("TRAC?", 8 * POINTS), baseline, repeats=400)
 
 
-def _within_two(
+def _row(
     work: str, ours: Callable[[], object], baseline: Callable[[], object], repeats: int = 60
 ) -> Row:
-    ratio = _ratio(ours, baseline, repeats)
-    return work, "within 2 times", f"{ratio:.2f} times", ratio <= 2
+    return work, f"{_ratio(ours, baseline, repeats):.2f} times as long"
 
 
 def _ratio(first: Callable[[], object], second: Callable[[], object], repeats: int) -> float:

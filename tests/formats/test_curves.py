@@ -48,6 +48,7 @@ FILES = {
     "millivolts": rows("set_mV,out_V", "{mv},{v:.6f}"),
     "channels across": rows("code,A,B", "{c},{v:.6f},{other:.6f}"),
     "channels down": rows("channel,code,volts", "A,{c},{v:.6f}\nB,{c},{other:.6f}"),
+    "channels last": rows("volts,code,channel", "{v:.6f},{c},A\n{other:.6f},{c},B"),
     "numbered channels": rows("", "0,{c},{v:.6f}") + rows("", "1,{c},{other:.6f}"),
     "temperatures": rows("temp,code,V", "25,{c},{v:.6f}") + rows("", "85,{c},{other:.6f}"),
 }
@@ -117,6 +118,16 @@ def test_the_band_holds_the_noise(save, codes):
     assert 0.9 < np.mean(inside) < 0.995
 
 
+def test_noise_does_not_fail_a_good_part(save):
+    codes, limits = np.arange(4096), {"limits": {"inl_lsb": 0.1, "dnl_lsb": 0.1}}
+    verdicts = []
+    for seed in range(5):
+        volts = 1e-3 * (codes + np.random.default_rng(seed).normal(0, 0.2, 4096))
+        found = daclab.reconstruct(save("\n".join(map("{},{:.7f}".format, codes, volts))), 12)
+        verdicts.append(daclab.Result(found.estimate, {"name": "", "config": limits}).verdict)
+    assert set(verdicts) == {"inconclusive"}
+
+
 def test_a_slip_among_repeats_is_named(save):
     text = FILES["up and down"].replace(f"20,{VOLTS[20]:.6f}", f"20,{VOLTS[20] + 0.1:.6f}", 1)
     result = daclab.reconstruct(save(text), 6)
@@ -174,8 +185,10 @@ def test_set_points_within_a_wider_range(save):
         (FILES["plain"], {"fundamental_hz": 1e3}, "--fundamental does not apply"),
         (FILES["plain"], {"noise_v": -1}, "0 or more"),
         ("2,-70\n3,-80", {"noise_v": 1}, "--noise-v does not apply"),
+        (rows("code", "{c}"), {}, "no column of levels"),
+        (rows("Set (V)", "{set:.2f}"), {}, "no column of levels"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_refusals(save, text, options, cause):
     with pytest.raises(daclab.InputError, match=cause):

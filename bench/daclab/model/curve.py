@@ -39,6 +39,8 @@ class Curve:
     inferred_steps: int = 0
     # How far the worst of so many inferred codes may lie beyond the band.
     worst_code_lsb: float = 0.0
+    # How far noise may carry the highest of so many readings beyond its own band.
+    stray_reading_lsb: float = 0.0
     # Height times width of the least local defect among them that cannot have been missed.
     smallest_defect_lsb_codes: float | None = None
     # Where some are inferred: by code, whether the step up to it had a reading of its own.

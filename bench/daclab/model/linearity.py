@@ -117,12 +117,14 @@ def least_read_dnl(curve: Curve) -> float:
 def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "") -> Quantity:
     """The largest of a curve's errors. `unseen` gives a reason why some code may be worse."""
     low, high = peak_range(errors.low_lsb, errors.high_lsb)
+    low = max(low - curve.stray_reading_lsb, 0)
     if only_readings_count(estimate):
         # Of two neighbouring codes, one is off by at least half of their step's error.
         low = least_read_dnl(curve) / 2
     high, unseen = high + curve.worst_code_lsb, misfit_note(estimate) or unseen
     if smooth := curve.dnl_margin_lsb is None:
-        notes = [f"smooth curve of {len(estimate.measured)} harmonics, not single codes"]
+        made_of = f" of {len(estimate.measured)} harmonics" if estimate.measured else ""
+        notes = [f"smooth curve{made_of}, not single codes"]
     else:
         notes = ["of every code"] * estimate.sight.smooth + inferred_note(estimate)
     notes += defect_note(curve)

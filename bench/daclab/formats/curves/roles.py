@@ -105,7 +105,9 @@ def looks_like_curve(columns: Sequence[Column]) -> bool:
     if not (key := key_column(columns)) or not (names_codes(key) or could_be_key(key)):
         return _lists_every_code(columns)
     levels = [c for c in columns if c is not key and not is_condition(c) and not counts_rows(c)]
-    if names_codes(key) and levels:
+    if names_codes(key):
+        if not levels:
+            return is_sweep(key.values)
         # With a time beside them, codes that are no sweep are those of a sine.
         return is_sweep(key.values) or not any(c.kind == "time" for c in columns)
     if not _is_orderly(key.values):

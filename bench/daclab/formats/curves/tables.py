@@ -40,6 +40,7 @@ _DIRECTION = (
     r"(a|de)scending|(in|de)creasing)(?![a-z])"
 )
 _REPEAT = r"(?<![a-z])(read(ing)?|rep(eat|etition)?|trial|pass|sweep|run|sample|iter(ation)?|cycle)"
+_ONLY_SET = r"^(v_?)?set(?![a-z]{2})|set.?point"
 _NOT_VOLTS = r"lsb|count|adc|raw|code|amp|current"
 
 Rows = NDArray[np.bool_] | slice
@@ -223,7 +224,7 @@ def _channels(source: _Source, key: Column | None, columns: list[Column]) -> lis
     labels = _labels(source, key) if key else {}
     numbering = [c for c in columns if c.position in labels or is_index(c, key)]
     columns = [c for c in columns if not any(c is other for other in numbering)] or columns[-1:]
-    if not columns:
+    if not columns or (key is None and all(c.says(_ONLY_SET) for c in columns)):
         raise InputError(f"{source.path}: has no column of levels; write rows of code,volts")
     across = [_Series(column.heading, [column], slice(None)) for column in columns]
     repeats = [c for c in columns if c.says(rf"{_DIRECTION}|{_REPEAT}[ _#-]*\d")]

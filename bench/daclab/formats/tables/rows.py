@@ -182,13 +182,13 @@ class _Columns:
 
     def _holds_remarks(self, at: int, free: list[int]) -> bool:
         """Whether labels such as "fundamental" are only notes here, beside the real numbers."""
-        if at == free[0] or self._says(at, _NUMBER_HEADING):
+        if self._says(at, _NUMBER_HEADING):
             return False
         is_numbered = any(
             self._says(other, _NUMBER_HEADING) and not self._kind(other) for other in free
         )
         is_sparse = 2 * sum(at in _value_positions(row) for row in self.data) <= len(self.data)
-        return is_sparse or (is_numbered and not self._numbers(at))
+        return (is_sparse and at != free[0]) or (is_numbered and not self._numbers(at))
 
     def _numbers(self, at: int) -> list[Number]:
         return [number for row in self.data if (number := row.number(at))]

@@ -11,6 +11,7 @@ import numpy as np
 
 from daclab.errors import InputError
 from daclab.formats.text.cells import Number, Unit, parse_unit, unit_in
+from daclab.formats.text.clock import stamp_pattern
 from daclab.formats.text.layouts import straighten
 from daclab.formats.text.sheet import SPREADSHEET_ERROR, Sheet, quoted
 from daclab.model.arrays import Floats
@@ -212,11 +213,15 @@ def _usual_shape(sheet: Sheet) -> tuple[int, ...]:
 
 
 def _first_row(sheet: Sheet, shape: tuple[int, ...]) -> int:
-    label = _usual_label(sheet, shape)
+    label, stamp = _usual_label(sheet, shape), stamp_pattern()
+    sample = [sheet.lines[index] for index in sheet.sample()]
+    is_stamped = sum(bool(stamp.search(line)) for line in sample) > 0.9 * len(sample)
     for index in islice(filter(sheet.has_content, range(len(sheet.lines))), _MAX_HEADER_LINES):
         cells = sheet.cells(index)
         found = _shape(sheet.numbers(cells))
         texts = [cell for cell in cells if cell and not sheet.number(cell) and not parse_unit(cell)]
+        if is_stamped and not stamp.search(sheet.lines[index]):
+            continue
         # Where rows begin with a label or a date, a setting such as "SN,1234" is none of them.
         if label and _form(cells[0]) != label and (len(shape) == 1 or not set(shape) <= set(found)):
             continue

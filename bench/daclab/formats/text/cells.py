@@ -146,7 +146,7 @@ def unit_in(heading: str) -> Unit | None:
     units = []
     for match in re.finditer(r"[A-Za-z]+(?:\^?2)?|%", heading):
         # "Trace A" is not in amperes, but "current_a" and "I in A" are.
-        marked = heading[: match.start()].endswith(("_", "/", " in ", "(", "[", ":"))
+        marked = f" {heading[: match.start()]}".endswith(("_", "/", " in ", "(", "[", ":"))
         word = match[0]
         if (marked or len(word) > 1 or word in "V%") and word.lower() != "amp":
             units.append(parse_unit(word))

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from daclab.errors import InputError
@@ -59,9 +60,16 @@ class Sheet:
         """A row's numbers. A unit in a cell of its own belongs to the number before it."""
         numbers = [self.number(cell) if cell else None for cell in cells]
         for column, (number, cell) in enumerate(zip(numbers, cells[1:], strict=False)):
-            if number and not number.unit and not numbers[column + 1] and cell:
+            is_label = cell == "A" and self._has_channel_b
+            if number and not number.unit and not numbers[column + 1] and cell and not is_label:
                 numbers[column] = Number(number.value, parse_unit(cell))
         return numbers
+
+    @cached_property
+    def _has_channel_b(self) -> bool:
+        """A cell "A" then names a channel, and is no unit."""
+        near = (index + step for index in self.sample()[:-1] for step in (0, 1))
+        return any("B" in self.cells(index) for index in near)
 
     def sample(self) -> list[int]:
         """Indices of lines with content, spread over the file."""

@@ -189,7 +189,11 @@ def _axis(table: Table, notes: list[str]) -> tuple[Floats, Column | None]:
         raise InputError(f"{path}: is a zero-span trace; save a sweep across the harmonics")
     named = frequency_column(table)
     steps = np.diff(first.values)
-    ordered = len(table.columns) > 1 and max((steps > 0).mean(), (steps < 0).mean()) > 0.9
+    # Frequencies that are printed with few digits may repeat.
+    rises = (steps >= 0).all() and (steps > 0).mean() > 0.05
+    ordered = len(table.columns) > 1 and (
+        rises or max((steps > 0).mean(), (steps < 0).mean()) > 0.9
+    )
     numbered = ordered and stated and first.values[0] in (0, 1) and (steps == 1).all()
     if axis := named or (first if ordered and not numbered else None):
         if declared and declared > count:

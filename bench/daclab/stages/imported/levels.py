@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -182,9 +183,16 @@ def _with_band(
         np.hypot(step_sigmas_lsb[1:], step_sigmas_lsb[:-1]),
         np.hypot(sigmas_lsb[1:], sigmas_lsb[:-1]),
     )
+    # Noise takes one reading in twenty outside its band, and that must not fail a good part.
+    z_of_all = NormalDist().inv_cdf(1 - 0.025 / len(codes))
     margin = np.zeros(size)
-    margin[codes[1:]] = Z95 * steps + 8 * bend
-    return replace(curve, band=lambda inl: (inl - half, inl + half), dnl_margin_lsb=margin)
+    margin[codes[1:]] = z_of_all * steps + 8 * bend
+    return replace(
+        curve,
+        band=lambda inl: (inl - half, inl + half),
+        dnl_margin_lsb=margin,
+        stray_reading_lsb=(z_of_all - Z95) * float(np.median(sigmas_lsb)),
+    )
 
 
 def _hysteresis(codes: Ints, levels_lsb: Floats) -> float | None:
