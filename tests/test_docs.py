@@ -1,6 +1,7 @@
 """The manual's examples and the example scripts run as they stand."""
 
 import ast
+import io
 import json
 import re
 import runpy
@@ -12,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import daclab
-from daclab.cli import _parse
+from daclab.cli import _parse, main
 from release.user import blank_pictures, command
 
 ROOT = Path(__file__).parents[1]
@@ -72,6 +73,26 @@ def test_the_tutorial_goes_as_it_says():
     assert worst_lsb == pytest.approx(-1.1, abs=0.05)
     assert all(f"`{code}`" in text for code in re.findall(r"Warning +([\w-]+):", run.out))
     assert Path("SN-001/report.html").is_file()
+
+
+@pytest.mark.slow
+def test_a_tray_of_parts_goes_as_it_says(monkeypatch, capsys):
+    page = ROOT / "docs/lots.md"
+    text = page.read_text(encoding="utf-8")
+    for name, content in re.findall(r"Save this as `(.*?)`.*?```yaml\n(.*?)```", text, re.S):
+        Path(name).write_text(content, encoding="utf-8")
+    plan, run, resume, regrade = re.findall("^daclab (.*)", "".join(blocks(page, "text")), re.M)
+    assert "not pass" not in (planned := command(plan).out) and "for one part" in planned
+    for line, dialogue in zip((run, resume), blocks(page, "console"), strict=True):
+        answers = re.findall(r"(?:finish:|Enter\.) ?(.*)", dialogue)
+        monkeypatch.setattr(sys, "stdin", io.StringIO("\n".join(answers) + "\n"))
+        assert main(shlex.split(line)) == 1
+        said = capsys.readouterr()
+        phrases = (re.sub("(?<=finish:).*", "", each) for each in dialogue.splitlines())
+        assert re.search(".*".join(map(re.escape, phrases)), said.err, re.S)
+    assert "1 of 3 parts pass" in said.out
+    assert {"parts", "statistics", "mismatch"} < {p.stem for p in Path("tray-1").glob("*.csv")}
+    assert "3 of 3 parts pass" in command(regrade).out
 
 
 def test_the_bare_command_lists_the_others(capsys):

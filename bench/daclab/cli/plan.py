@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from daclab.cli.terminal import counted, print_rows
+from daclab.cli.terminal import counted, obstacle_rows, print_rows
 from daclab.units import format_duration, format_hz
 
 
@@ -15,14 +15,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from daclab import api
+    from daclab.config.load import load_study
 
-    plan = api.plan(args.config)
+    study = load_study(args.config)
+    # Imported only now, so that a bad file is refused at once.
+    from daclab.sweep.plan import plan_points, total
+
+    plan = total(study, plan_points(study, {}))
     if args.json:
         print(json.dumps(asdict(plan), indent=1))
         return 0
     rows = [("Method", plan.method)]
-    if plan.points > 1:
+    if study.asks:
+        rows.insert(0, ("Lot", f"{counted(plan.points, 'point')} a part; the time is for one part"))
+    elif plan.points > 1:
         rows.insert(0, ("Sweep", f"{plan.points} points, all valid; the settings are the first's"))
     if plan.fundamental_hz and plan.rbw_hz:
         rows.append(("Pattern", f"2^{plan.k} samples, {counted(plan.cycles, 'cycle')}"))
@@ -48,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
     if plan.band_range_lsb:
         low, high = plan.band_range_lsb
         expected = f"{low:.2g} LSB wide on a good analyzer, to {high:.2g} on a modest one"
+        if f"{low:.2g}" == f"{high:.2g}":
+            expected = f"{low:.2g} LSB wide"
         rows.append(
             ("Band", f"about {expected}. The bench decides, and the report says what limited it.")
         )
@@ -55,5 +63,5 @@ def run(args: argparse.Namespace) -> int:
         rows.append(
             ("Smallest visible INL", f"{plan.smallest_inl_lsb:.2g} LSB at best. The bench decides.")
         )
-    print_rows(rows)
+    print_rows([*rows, *obstacle_rows(plan.obstacles)])
     return 0

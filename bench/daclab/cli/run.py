@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from daclab.cli.progress import shown_progress
-from daclab.cli.terminal import exit_status, limit_text, print_result, print_rows, sweep_figure_rows
+from daclab.cli.terminal import (
+    exit_status,
+    limit_text,
+    obstacle_rows,
+    print_result,
+    print_rows,
+    sweep_figure_rows,
+)
 
 if TYPE_CHECKING:
+    from daclab.config.load import Study
     from daclab.result import Result
     from daclab.sweep.result import SweepResult
 
@@ -35,9 +44,17 @@ def run(args: argparse.Namespace) -> int:
     study = load_study(args.config)
     if args.verify_correction:
         study = study.with_key("measure.verify_correction", True)
+    _warn_of_obstacles(study)
     with shown_progress(is_sweep=bool(study.axes)) as progress:
         result = run_study(study, args.out, {}, args.resume, progress)
     return conclude(result)
+
+
+def _warn_of_obstacles(study: Study) -> None:
+    from daclab.sweep.plan import plan_points, total
+
+    if rows := list(obstacle_rows(total(study, plan_points(study, {})).obstacles)):
+        print_rows(rows, sys.stderr)
 
 
 def conclude(result: Result | SweepResult) -> int:

@@ -6,13 +6,14 @@ import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, TextIO
 
 from daclab.units import format_duration, format_hz
 
 if TYPE_CHECKING:
     from daclab.findings.sweep import SweepFindings
+    from daclab.methods.obstacles import Obstacle
     from daclab.model.limits import Check
     from daclab.model.quantities import Quantity
     from daclab.result import Result
@@ -34,12 +35,12 @@ def _columns() -> int:
     return _PIPED_COLUMNS
 
 
-def print_rows(rows: list[Row]) -> None:
+def print_rows(rows: list[Row], file: TextIO | None = None) -> None:
     width = max(len(label) for label, _ in rows) + 2
     room = max(_columns() - width, _LEAST_COLUMNS)
     for label, text in rows:
         lines = textwrap.wrap(text, room, break_long_words=False, break_on_hyphens=False)
-        print(f"{label:{width}}" + f"\n{'':{width}}".join(lines))
+        print(f"{label:{width}}" + f"\n{'':{width}}".join(lines), file=file)
 
 
 def plain(text: str) -> str:
@@ -52,6 +53,16 @@ def counted(count: int | None, noun: str) -> str:
 
 def exit_status(verdict: str | None) -> int:
     return 0 if verdict in (None, "pass") else 1
+
+
+def obstacle_rows(obstacles: Iterable[Obstacle]) -> Iterator[Row]:
+    """Limits that share a reason and a remedy share a row."""
+    limits: dict[tuple[bool, str, str], list[str]] = {}
+    for each in obstacles:
+        limits.setdefault((each.certain, each.reason, each.remedy), []).append(each.limit)
+    for (certain, reason, remedy), names in limits.items():
+        label = "Cannot pass" if certain else "May not pass"
+        yield label, f"{', '.join(names)}: {reason}. Remedy: {remedy}."
 
 
 def _curve_rows(result: Result) -> Iterator[Row]:

@@ -230,8 +230,8 @@ class Range(Section):
 
 
 class ConditionSection(Section):
-    values: list[Any] | Range
-    """What to step through: a list or a range."""
+    values: list[Any] | Range | Literal["ask"]
+    """What to step through: a list or a range. For dut.name, ask takes each as it arrives."""
     driver: Text | None = None
     """my_module:MyClass, a daclab.Condition that sets each value."""
     options: dict[str, Any] = {}

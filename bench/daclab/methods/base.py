@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from daclab.config.model import Config
+from daclab.methods.obstacles import Obstacle
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.guarded import GuardedBench
@@ -43,6 +44,8 @@ class Plan:
     band_range_lsb: tuple[float, float] | None = None
     #: How often the source's output relay works.
     relay_cycles: int = 0
+    #: The limits that this setup cannot pass. A sweep has those of all its points.
+    obstacles: tuple[Obstacle, ...] = ()
 
 
 class Method(ABC):
@@ -70,6 +73,12 @@ class Method(ABC):
     @abstractmethod
     def forecast(self, config: Config, instruments: Instruments, setup: Setup) -> Plan:
         """Work out the cost without touching an instrument."""
+
+    @abstractmethod
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        """The limits that even a perfect part could not pass."""
 
     @abstractmethod
     def check_steps(self, bench: GuardedBench) -> Iterator[Step]:

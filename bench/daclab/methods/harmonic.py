@@ -5,10 +5,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from daclab.config.model import Config
 from daclab.methods.base import Method, Plan
+from daclab.methods.obstacles import (
+    SMOOTH,
+    Distortion,
+    Obstacle,
+    against,
+    known_distortion,
+    under_band,
+    under_distortion,
+    without_spectrum,
+)
 from daclab.model.arrays import from_db
 from daclab.model.estimate import Estimate
+from daclab.model.linearity import LEAST_SHARE
 from daclab.model.readings import Load, Setup, of_kind, stations
 from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import MARGIN, Work, allowed_time_s
@@ -22,12 +35,15 @@ from daclab.stages.harmonics.correction import correction_proof
 from daclab.stages.harmonics.patterns import (
     MAIN,
 )
+from daclab.stages.probing.estimator import median_band_lsb
 from daclab_drivers.base import Step
 
 # The shortest pattern that holds a comb and its harmonics.
 _LEAST_K = 8
 # A harmonic that an ordinary analyzer can just part from its own noise and distortion.
 _VISIBLE_DBC = -110.0
+# The level at the mixer, and the bench time, for which `band_shares` hold.
+_USUAL_MIXER_DBM, _USUAL_TIME_S = -10.0, 300.0
 
 
 @dataclass(frozen=True)
@@ -37,12 +53,33 @@ class Budget:
     effort: Effort
     work: Work
     max_time_s: float
+    #: How much more time it would take to decide the limits.
+    lacking_s: float = 0.0
 
 
 def _proof_work(config: Config, setup: Setup) -> Work:
     if not config.measure.verify_correction:
         return Work()
     return Work(loads=1, readings=2 * min(setup.harmonics, MAIN) + 2)
+
+
+def _smallest_harmonic(setup: Setup) -> float:
+    """That can be told from the analyzer's noise and distortion, as a share of the sine."""
+    distortion = known_distortion(setup)
+    hidden = from_db(distortion.level_dbc) if distortion and distortion.certain else 0.0
+    return float(max(from_db(_VISIBLE_DBC) / min(setup.declared_gain), hidden))
+
+
+def _weakness_db(config: Config, setup: Setup) -> float:
+    """How far the sine is known to stay under the usual level. Noise in LSB grows by as much."""
+    if setup.source_dbm is None:
+        return 0.0
+    return max(_USUAL_MIXER_DBM - setup.source_dbm + (config.analyzer.attenuation_db or 0), 0)
+
+
+def _bends_the_curve(distortion: Distortion | None, instruments: Instruments) -> bool:
+    """Whether the band is sure to hold this distortion. A meter may fix the shape in its place."""
+    return bool(distortion and distortion.certain and instruments.meter is None)
 
 
 class HarmonicMethod(Method):
@@ -102,8 +139,9 @@ class HarmonicMethod(Method):
         usual_s = self.usual_time_s(config, setup, efforts[0]) or time_s(with_limits[0][1])
         least_s = time_s(without_limits[-1][1])
         max_time_s = allowed_time_s(config, least_s, max(usual_s, time_s(leanest)))
+        lacking_s = max(min(time_s(work) for _, work in with_limits) - max_time_s, 0)
         return next(
-            Budget(effort, work, max_time_s)
+            Budget(effort, work, max_time_s, lacking_s)
             for effort, work in with_limits + without_limits
             if time_s(work) <= max_time_s
         )
@@ -128,16 +166,58 @@ class HarmonicMethod(Method):
             span_hz=analyzer.span_hz(setup.rbw_hz),
             attenuation_db=setup.attenuation_db,
             # A harmonic bends the end-point curve by twice its amplitude.
-            smallest_inl_lsb=float(
-                2 * amplitude * from_db(_VISIBLE_DBC) / min(setup.declared_gain)
-            ),
+            smallest_inl_lsb=2 * amplitude * _smallest_harmonic(setup),
             max_time_s=budget.max_time_s if adapts else None,
-            band_range_lsb=self.band_shares
-            and (
-                max(self.band_shares[0] * amplitude, 0.05),
-                max(self.band_shares[1] * amplitude, 0.3),
-            ),
+            band_range_lsb=self.band_range_lsb(config, instruments, setup),
         )
+
+    def _usual_bands_lsb(self, config: Config, setup: Setup) -> tuple[float, float] | None:
+        """On a good analyzer and a modest one, at this level and in this time."""
+        if self.band_shares is None:
+            return None
+        amplitude = setup.sine.amplitude * float(from_db(_weakness_db(config, setup)))
+        haste = max(_USUAL_TIME_S / (config.measure.max_time_s or _USUAL_TIME_S), 1)
+        good_lsb, modest_lsb = (share * amplitude for share in self.band_shares)
+        # Only the modest analyzer is limited by noise, which more readings average down.
+        return max(good_lsb, 0.05), max(modest_lsb * haste**0.5, 0.3)
+
+    def _distortion_band_lsb(self, setup: Setup) -> float:
+        """The median band that the analyzer's known distortion gives by itself."""
+        distortion = known_distortion(setup)
+        product_lsb = distortion.amplitude_lsb(setup) if distortion else 0.0
+        if self.band_shares and (setup.digitized or setup.errors.distortion_dbc.value):
+            # Probing takes the figure as a sigma of H2 and of H3.
+            return median_band_lsb(np.array([0, 0, product_lsb, product_lsb]))
+        return 4 * product_lsb
+
+    def band_range_lsb(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> tuple[float, float] | None:
+        """The usual bands, widened by what is known of this analyzer."""
+        if (usual_lsb := self._usual_bands_lsb(config, setup)) is None:
+            return None
+        distortion, known_lsb = known_distortion(setup), self._distortion_band_lsb(setup)
+        least_lsb = known_lsb if _bends_the_curve(distortion, instruments) else 0.0
+        return float(np.hypot(usual_lsb[0], least_lsb)), float(np.hypot(usual_lsb[1], known_lsb))
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        yield from without_spectrum(config)
+        if 2 * setup.margin > (1 - LEAST_SHARE) * 2**setup.bits and not config.limits.codes:
+            remedy = "lower pattern.headroom_db, or confine the limit with limits.codes"
+            yield from against(config, SMOOTH, "the sine leaves out too many codes", remedy)
+        if found := known_distortion(setup):
+            yield from under_distortion(config, found)
+            half_lsb = self._distortion_band_lsb(setup) / 2
+            certain = _bends_the_curve(found, instruments)
+            yield from under_band(config, half_lsb, found.reason, found.remedy, certain)
+        if usual_lsb := self._usual_bands_lsb(config, setup):
+            cause, remedy = "even a good analyzer has noise and errors", "use method: meter"
+            if weak_db := _weakness_db(config, setup):
+                cause = f"the sine reaches the mixer {weak_db:.0f} dB weaker than it could"
+                remedy = "raise the source's level, or lower analyzer.attenuation_db if it is set"
+            yield from under_band(config, usual_lsb[0] / 2, cause, remedy, certain=False)
 
     def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
         return harmonic_steps(bench, climbs=self.band_shares is not None)

@@ -18,6 +18,7 @@ from daclab.errors import InputError
 from daclab.findings.single import Findings
 from daclab.method_names import METHODS
 from daclab.methods.base import Method, Plan
+from daclab.methods.obstacles import most_telling
 from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup
 from daclab.procedure.guarded import GuardedBench
@@ -83,7 +84,9 @@ def plan_setup(config: Config, instruments: Instruments) -> Setup:
 def forecast(config: Config, instruments: Instruments) -> Plan:
     """What a run will do and cost, worked out without touching an instrument."""
     setup = plan_setup(config, instruments)
-    plan = method_named(setup.method).forecast(config, instruments, setup)
+    method = method_named(setup.method)
+    plan = method.forecast(config, instruments, setup)
+    plan = replace(plan, obstacles=most_telling(method.obstacles(config, instruments, setup)))
     if _has_both(instruments):
         loads, readings, time_s = spot_readings.cost(instruments)
         time_s += plan.bench_time_s

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
+from daclab.methods.obstacles import INL, STEPS, Obstacle, against
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.clock import Deadline
@@ -32,6 +35,14 @@ class Magnitude(HarmonicMethod):
 
     def work(self, config: Config, setup: Setup, effort: Effort) -> Work:
         return magnitude_work(setup, effort)
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        reason = "this method does not see single codes"
+        yield from against(config, INL, reason, "use method: per-code, or limits.smooth_inl_lsb")
+        yield from against(config, STEPS, reason, "use method: per-code")
+        yield from super().obstacles(config, instruments, setup)
 
     def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
         return measure_magnitude(bench)

@@ -11,13 +11,23 @@ import numpy as np
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.base import Method, Plan
+from daclab.methods.obstacles import (
+    DC,
+    HARMONICS,
+    SMOOTH,
+    SPECTRUM,
+    STEPS,
+    Obstacle,
+    against,
+    without_spectrum,
+)
 from daclab.model.arrays import Ints
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
-from daclab.stages.volts.estimator import estimate_meter
-from daclab.stages.volts.inference import MOST_CODES
+from daclab.stages.volts.estimator import MOST_BITS_UNASKED, estimate_meter
+from daclab.stages.volts.inference import LEAST_CODES, MOST_CODES
 from daclab.stages.volts.sweeps import (
     Choice,
     Cost,
@@ -77,6 +87,23 @@ def _choice(config: Config, instruments: Instruments, setup: Setup) -> Choice | 
     )
 
 
+def _unread_codes(config: Config, codes: Ints, is_chosen: bool) -> Iterator[Obstacle]:
+    """Limits on every code and on the smooth curve, where the meter leaves codes out."""
+    limits, bits, top = config.limits, config.dut.bits, 2**config.dut.bits - 1
+    infers = is_chosen or (len(codes) >= LEAST_CODES and bits <= MOST_BITS_UNASKED)
+    if not infers and len(codes) < top:
+        reason = "no smooth curve is fitted to these codes"
+        yield from against(config, SMOOTH, reason, "use measure.codes: auto")
+    if infers and limits.allow_inferred:
+        return
+    remedy = "remove measure.codes to read them all" + ", or set limits.allow_inferred" * infers
+    linearity = ("inl_lsb", "inl_best_fit_lsb", *STEPS)
+    for names, (first, last) in ((linearity, limits.codes or (0, top)), (("tue_lsb",), (0, top))):
+        # Some sources cannot play the lowest code.
+        if is_chosen or not np.isin(np.arange(max(first, 1), last + 1), codes).all():
+            yield from against(config, names, "the meter does not read every code", remedy)
+
+
 class MeterSweep(Method):
     takes = ("measure.codes", "measure.max_time_s", "measure.band_lsb")
     needs_exact_codes = True
@@ -94,6 +121,16 @@ class MeterSweep(Method):
             return Plan(setup.method, *choice.cost(instruments, setup.bits))
         inner = len(_codes(config, setup)) - 2
         return Plan(setup.method, *sweep_cost(instruments, setup.bits, inner))
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        yield from without_spectrum(config, (*HARMONICS, *SPECTRUM))
+        codes, top = _codes(config, setup), 2**setup.bits - 1
+        if codes[0] > 1 or codes[-1] < top:
+            names = DC if codes[0] > 1 else ("gain_error_percent",)
+            yield from against(config, names, "an end code is not read", "add it to measure.codes")
+        yield from _unread_codes(config, codes, bool(_choice(config, instruments, setup)))
 
     def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
         return meter_steps(bench, *_codes(bench.config, bench.setup)[[0, -1]])

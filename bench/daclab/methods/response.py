@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from daclab.config.model import Config
 from daclab.methods.base import Method, Plan
+from daclab.methods.obstacles import HARMONICS, SPECTRUM, Obstacle, without_curve, without_spectrum
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.cost import Work
@@ -53,6 +54,12 @@ class Response(Method):
             span_hz=analyzer.span_hz(setup.rbw_hz),
             attenuation_db=setup.attenuation_db,
         )
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        yield from without_curve(config)
+        yield from without_spectrum(config, (*HARMONICS, *SPECTRUM))
 
     def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
         return response_steps(bench)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
+from daclab.methods.obstacles import INL, STEPS, Obstacle, against
 from daclab.model.estimate import Estimate, Sight
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
 from daclab.procedure.guarded import GuardedBench
+from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import every_code
 from daclab.stages.codes.procedure import MAX_BITS
@@ -34,11 +37,24 @@ _SURELY_OVER = 1.5
 _NODES = 1024
 
 
+def _bar_to_single_codes(setup: Setup, effort: Effort) -> tuple[str, str] | None:
+    """Why this bench cannot show single codes, and the remedy."""
+    if setup.interpolation > 1:
+        return "the interpolator hides single codes", "bypass it"
+    if setup.margin:
+        return "the sine leaves out the outer codes", "remove pattern.headroom_db"
+    if setup.notch:
+        return "single codes are not measured through a notch", "remove path.notch"
+    if setup.bits > MAX_BITS:
+        return f"single codes are measured only up to {MAX_BITS} bits", "use method: meter"
+    if not effort.spare_loads:
+        return "single codes take too many patterns for a bench worked by hand", "automate it"
+    return None
+
+
 def judges_every_code(config: Config, setup: Setup, effort: Effort) -> bool:
     """Whether a limit asks about single codes, and this bench can show them."""
-    reaches_codes = setup.interpolation == 1 and not (setup.margin or setup.notch)
-    can_fit = reaches_codes and setup.bits <= MAX_BITS
-    return bool(config.limits.every_code_lsb) and can_fit and effort.spare_loads
+    return bool(config.limits.every_code_lsb) and not _bar_to_single_codes(setup, effort)
 
 
 def _surely_fails(config: Config, found: SignedHarmonics) -> bool:
@@ -88,6 +104,24 @@ class Signed(HarmonicMethod):
 
     def usual_time_s(self, config: Config, setup: Setup, effort: Effort) -> float:
         return usual_time_s(setup) if judges_every_code(config, setup, effort) else _SMOOTH_TIME_S
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        budget = self.budget(config, instruments, setup)
+        if bar := _bar_to_single_codes(setup, budget.effort):
+            reason, remedy = bar
+            yield from against(config, INL, reason, f"{remedy}, or use limits.smooth_inl_lsb")
+            yield from against(config, STEPS, reason, remedy)
+        elif not config.limits.every_code_lsb:
+            reason = "signed goes on to single codes only for a limit on INL"
+            yield from against(config, STEPS, reason, "use method: per-code")
+        elif budget.lacking_s:
+            reason = "there is time for the smooth curve only"
+            remedy = f"raise measure.max_time_s to {budget.max_time_s + budget.lacking_s + 1:.0f}"
+            # The bench may be quicker than its drivers expect.
+            yield from against(config, (*INL, *STEPS), reason, remedy, certain=False)
+        yield from super().obstacles(config, instruments, setup)
 
     def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
         limit_lsb = bench.config.limits.every_code_lsb

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from daclab.config.model import Config
 from daclab.methods.base import Method, Plan
+from daclab.methods.obstacles import Obstacle, known_distortion, under_distortion, without_curve
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.guarded import GuardedBench
@@ -47,6 +48,13 @@ class Spectrum(Method):
             attenuation_db=setup.attenuation_db,
             max_time_s=max_time_s(config, instruments, setup),
         )
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        yield from without_curve(config)
+        if distortion := known_distortion(setup):
+            yield from under_distortion(config, distortion)
 
     def check_steps(self, bench: GuardedBench) -> Iterator[Step]:
         return spectrum_steps(bench)

@@ -14,7 +14,7 @@ from daclab.model.quantities import Quantity
 #: What an analyzer that was not checked, or not separated, may have added to H2 and H3.
 ANALYZER_ALLOWANCE = float(from_db(-80))
 # An interpolating DAC's usual headroom leaves a little more than this share of the codes.
-_LEAST_SHARE = 0.98
+LEAST_SHARE = 0.98
 
 
 class Errors(NamedTuple):
@@ -133,7 +133,7 @@ def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "
     if known < count:
         notes.append(f"over {known} of {count} codes")
     # Some sources cannot play the lowest code.
-    if known < _LEAST_SHARE * count if smooth else not is_known[1:].all():
+    if known < LEAST_SHARE * count if smooth else not is_known[1:].all():
         unseen = f"only {known} of {count} codes were measured"
     if estimate.warns("analyzer-distortion"):
         allowance_lsb = ANALYZER_ALLOWANCE * 2**estimate.bits

@@ -52,6 +52,7 @@ def total(study: Study, plans: list[Plan], wanted: set[int] | None = None) -> Pl
     return replace(
         plans[0],
         points=len(chosen),
+        obstacles=tuple(dict.fromkeys(each for plan in chosen for each in plan.obstacles)),
         loads=sum(plan.loads for plan in chosen),
         relay_cycles=sum(plan.relay_cycles for plan in chosen),
         max_time_s=plans[0].max_time_s

@@ -22,7 +22,7 @@ _GRID_V = 1e-10
 # A meter whose last digit is worth more than this leaves every code 0.3 LSB in doubt.
 _COARSE_LSB = 0.5
 # Whoever lists a few codes of a wider DAC does not want a gigabyte of inferred ones.
-_MOST_BITS_UNASKED = 20
+MOST_BITS_UNASKED = 20
 _FROM_SOME_CODES = replace(DC_LEVELS, description="DC levels of some codes, and a model of all")
 
 
@@ -128,7 +128,7 @@ def with_inference(found: Estimate, read: Readings, unary_hint: int | None = Non
         return found
     if len(read.codes) == np.ptp(read.codes) + 1:
         return replace(found, smooth_curve=smooth_of_every_code(read, found.curve.deviation_lsb))
-    if read.bits > _MOST_BITS_UNASKED and not read.is_test.any():
+    if read.bits > MOST_BITS_UNASKED and not read.is_test.any():
         return found
     curve, smooth_curve, structure, warnings = infer(read, unary_hint)
     found = replace(
