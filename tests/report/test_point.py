@@ -209,8 +209,10 @@ def test_the_evidence_for_a_curve_is_shown_where_a_result_has_it(evidenced, tmp_
 def test_a_point_with_few_readings_stays_small(tmp_path):
     codes = np.linspace(0, 2**20 - 1, 257).round().astype(int)
     curve = curve_from_levels(20, codes, codes + np.sin(codes / 1e5), 0.01, 0.01)
-    result = Result(Estimate(DC_LEVELS, 20, curve), {"name": "a"})
+    modelled = replace(curve, inferred_steps=2**20 - 1)
+    result = Result(Estimate(DC_LEVELS, 20, curve, every_code=modelled), {"name": "a"})
     view_of(result).write_data(tmp_path)
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 30_000
     table = np.genfromtxt(tmp_path / "transfer.csv", delimiter=",", names=True)
     np.testing.assert_array_equal(table["code"], codes)
     np.testing.assert_allclose(table["inl_lsb"], result.inl_lsb[codes], atol=1e-5)

@@ -23,6 +23,8 @@ from daclab.report.single.harmonics import harmonic_plots
 _PREVIEW_BINS = 128
 # Rows of unread codes let a script find a code by its place. So many of them are about 1 MB.
 _MOST_EMPTY_ROWS = 2**16
+# A model's filling between a meter's few readings is filed up to this size, about 300 kB.
+_MOST_MODELLED_ROWS = 2**12
 
 
 class View:
@@ -44,7 +46,8 @@ class View:
         if np.count_nonzero(~is_read) > max(_MOST_EMPTY_ROWS, len(is_read) // 2):
             columns = {name: column[is_read] for name, column in columns.items()}
         write_columns(folder / "transfer.csv", columns)
-        if curve := self.result.estimate.every_code:
+        curve = self.result.estimate.every_code
+        if curve and (self.result.harmonics or curve.inferred_steps <= _MOST_MODELLED_ROWS):
             write_columns(folder / "every-code.csv", {n: getattr(curve, n) for n in COLUMNS})
 
     def main_plots(self) -> Iterator[Plot]:
