@@ -192,6 +192,11 @@ def test_a_block_left_over_from_an_earlier_connection_is_skipped(playing):
     assert_sine(*scope.capture(0.002))
 
 
+def test_stated_distortion_is_not_taken_to_fall_with_the_range(make_rig):
+    scope = make_rig(analyzer="rigol-dho").driver("analyzer", distortion_dbc=-60)
+    assert DigitizerAnalyzer(scope).limits.distortion_dbc == -60
+
+
 def test_impossible_requests_send_nothing(playing):
     rig, scope = playing("siglent-sds")
     scope.log = pytest.fail

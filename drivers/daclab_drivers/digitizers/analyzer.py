@@ -91,6 +91,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
     @property
     def limits(self) -> AnalyzerLimits:  # type: ignore[override]
         stated, rate_hz = self.stated, self.sample_rate_hz or 0
+        is_scope = isinstance(self.digitizer, Oscilloscope)
         least_rbw_hz = min(NOISE_BINS * rate_hz / stated.max_samples, _RBWS_HZ[-1])
         # A tone needs a tenth to spare, for the probes and for what the coupling does to a pulse.
         ranges_dbm = [float(_dbm(0.9 * (range_v - self._offset_v))) for range_v in self.ranges_v]
@@ -101,6 +102,8 @@ class DigitizerAnalyzer(Analyzer, Tracing):
             max_attenuation_db=_STEP_DB * max(len(ranges_dbm) - 1, 0),
             attenuation_step_db=_STEP_DB,
             ranges_dbm=tuple(ranges_dbm),
+            # An oscilloscope's harmonics are its converter's, which no larger range cures.
+            distortion_dbc=stated.distortion_dbc if is_scope else None,
         )
 
     def open(self) -> None:
