@@ -57,14 +57,16 @@ class Method(ABC):
     needs_exact_codes: ClassVar[bool] = False
     #: With `dut.range_v` and a meter, a few DC readings put the curve in volts.
     gives_curve: ClassVar[bool] = True
+    #: A meter, if one is configured, fixes the overall shape of the curve.
+    meter_fixes_shape: ClassVar[bool] = False
     #: A sine further under full scale would leave most of a curve unseen.
     most_headroom_db: ClassVar[float] = 12
 
     def roles(self, config: Config) -> tuple[str, ...]:
         """The instruments that a run opens."""
         # A file may name a meter that only its other measurements use.
-        in_volts = self.gives_curve and config.dut.range_v and config.meter.driver
-        return ("source", "analyzer", "meter") if in_volts else ("source", "analyzer")
+        has_use = self.meter_fixes_shape or (self.gives_curve and config.dut.range_v)
+        return ("source", "analyzer", *(["meter"] if has_use and config.meter.driver else []))
 
     @abstractmethod
     def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:

@@ -36,6 +36,7 @@ from daclab.stages.harmonics.patterns import (
     MAIN,
 )
 from daclab.stages.probing.estimator import median_band_lsb
+from daclab.stages.shape.procedure import can_measure_shape, shape_cost
 from daclab_drivers.base import Step
 
 # The shortest pattern that holds a comb and its harmonics.
@@ -120,6 +121,11 @@ class HarmonicMethod(Method):
         self.budget(config, instruments, setup)
         return setup
 
+    def _shape_cost(self, instruments: Instruments, setup: Setup) -> tuple[int, float]:
+        if self.meter_fixes_shape and can_measure_shape(instruments):
+            return shape_cost(instruments, setup)
+        return 0, 0.0
+
     def budget(self, config: Config, instruments: Instruments, setup: Setup) -> Budget:
         """The most thorough effort that fits the time."""
         efforts, proof = efforts_for(instruments), _proof_work(config, setup)
@@ -129,8 +135,10 @@ class HarmonicMethod(Method):
             for effort, work in without_limits
         ]
 
+        _, shape_s = self._shape_cost(instruments, setup)
+
         def time_s(work: Work) -> float:
-            return work.time_s(instruments, setup) / (1 - MARGIN)
+            return (work.time_s(instruments, setup) + shape_s) / (1 - MARGIN)
 
         # Unless the user sets the time, a run is never cut down to a single frequency.
         _, leanest = [option for option in with_limits if option[0].retunes == efforts[0].retunes][
@@ -150,13 +158,13 @@ class HarmonicMethod(Method):
         analyzer, budget = instruments.analyzer, self.budget(config, instruments, setup)
         assert analyzer is not None
         work, amplitude = budget.work, setup.sine.amplitude
-        least_s = work.time_s(instruments, setup)
+        ramps, shape_s = self._shape_cost(instruments, setup)
         adapts = budget.effort.spare_loads and self.usual_time_s(config, setup, budget.effort)
         return Plan(
             setup.method,
-            work.loads + work.small_loads,
-            readings=work.readings + work.comb_readings,
-            bench_time_s=least_s,
+            work.loads + work.small_loads + ramps,
+            readings=work.readings + work.comb_readings + ramps,
+            bench_time_s=work.time_s(instruments, setup) + shape_s,
             k=setup.k,
             cycles=setup.cycles,
             harmonics=setup.harmonics,

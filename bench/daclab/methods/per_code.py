@@ -37,6 +37,7 @@ _USUAL_NOISE = 1e-7
 class PerCode(HarmonicMethod):
     takes = ("measure.verify_correction", "measure.max_time_s", "measure.band_lsb")
     band_shares = (2e-5, 2e-4)
+    meter_fixes_shape = True
     needs_exact_codes = True
 
     def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:

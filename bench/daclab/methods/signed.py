@@ -24,9 +24,10 @@ from daclab.stages.codes.procedure import MAX_BITS
 from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
 from daclab.stages.codes.staircases.estimator import every_step
 from daclab.stages.codes.staircases.layout import KIND as STAIRCASE
-from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics, warnings_of
-from daclab.stages.probing.findings import main_carrier, survey_of
+from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
+from daclab.stages.probing.findings import details_of, main_carrier
 from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
+from daclab.stages.probing.warnings import warnings_of
 
 if TYPE_CHECKING:
     from daclab.report.single.view import View
@@ -81,7 +82,7 @@ def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
         harmonics,
         setup.sine,
         warnings=(*warnings_of(found, harmonics), *(steps.warnings if steps else ())),
-        details={"survey": survey_of(setup, loads, found)},
+        details=details_of(setup, loads, found),
         carrier=main_carrier(setup, loads),
         every_code=steps.curve if steps else None,
     )
@@ -90,6 +91,7 @@ def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
 class Signed(HarmonicMethod):
     takes = ("path.notch", "measure.verify_correction", "measure.max_time_s", "measure.band_lsb")
     band_shares = (2e-5, 2e-4)
+    meter_fixes_shape = True
 
     def harmonics(self, config: Config, setup: Setup, band: Band) -> int:
         if (config.measure.harmonics or 0) > MAX_PROBED:

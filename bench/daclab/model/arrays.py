@@ -1,10 +1,10 @@
 """Array types and the decibel conversions that every estimate uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -30,3 +30,13 @@ def from_db(level_db: Any) -> Any:
 def chunks(length: int, size: int = 2**20) -> Iterator[slice]:
     """Slices that keep temporaries small when an array has 2^24 or more entries."""
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def resolution_of(readings: ArrayLike, steps: Iterable[float]) -> float:
+    """The first of these steps that all the readings differ by multiples of, or else 0."""
+    gaps = np.diff(np.unique(readings))
+    # Chance puts two gaps on a given step once in some thousands of times.
+    for step in steps if len(gaps) >= 2 else ():
+        if np.abs(gaps / step - np.rint(gaps / step)).max() < 0.01 and gaps.max() > step / 2:
+            return step
+    return 0.0

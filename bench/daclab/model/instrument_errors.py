@@ -42,6 +42,10 @@ class InstrumentErrors:
     distortion_dbc: ErrorFigure = ErrorFigure(None)
     #: Of the sample clock.
     clock_ppm: ErrorFigure = ErrorFigure(100.0)
+    #: The step in which the analyzer gives its levels.
+    resolution_db: ErrorFigure = ErrorFigure(None)
+    #: Of the meter's linearity, against the span that it reads.
+    meter_ppm: ErrorFigure = ErrorFigure(None)
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> InstrumentErrors:

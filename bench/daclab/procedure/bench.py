@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from daclab.model.arrays import Floats, Ints
+from daclab.model.arrays import Floats, Ints, resolution_of
 from daclab.model.floor import noise_power_mw
 from daclab.model.readings import Batch, Load, Setup
 from daclab.procedure.attenuator import MIXER_DBM, Attenuator
@@ -33,6 +33,8 @@ class Progress:
 
 # A driver finds a tone by narrowing its span in about so many sweeps.
 _SWEEPS_A_SEARCH = 3
+# The steps in which analyzers give their levels, and how many levels settle which one it is.
+_RESOLUTIONS_DB, _RESOLVING_READINGS = (1.0, 0.5, 0.4, 0.25, 0.2, 0.1), 60
 
 
 def _ignore(*arguments: object) -> None:
@@ -60,29 +62,34 @@ class Bench:
         #: The median band so far, for whoever is watching.
         self.band_lsb: float | None = None
         self.clock_ratio = 1.0
+        #: The source pauses at the wrap, which moves a short pattern's tone off its place.
+        self.has_wrap_gap = False
         self._insert_notch = insert_notch
         self._record, self._on_load = record, on_load
         self._attenuation_db: float | None = None
         self._rbw_hz: float | None = None
         self._playing: Ints | None = None
+        self._first_levels_dbm: list[float] = []
 
     @property
     def setup(self) -> Setup:
-        """As tuned now. Only `tuned` and `attenuate` change it."""
+        """As tuned now. Only `tuned`, `attenuate` and `learn` change it."""
         return self._setup
 
     @contextmanager
     def tuned(self, setup: Setup | None = None, **changes: Any) -> Iterator[None]:
         """Work with another setup's tuning, or with these fields changed, and then go back.
 
-        A change of attenuation made meanwhile stays, since it answers the signal's level.
+        A change of attenuation made meanwhile stays, since it answers the signal's level. So does
+        what was learnt of the instruments.
         """
         outer = self._setup
         self._setup = inner = replace(outer.tuned(setup.tuning if setup else None), **changes)
         try:
             yield
         finally:
-            change_db, self._setup = self._setup.attenuation_db - inner.attenuation_db, outer
+            change_db = self._setup.attenuation_db - inner.attenuation_db
+            self._setup = replace(outer, errors=self._setup.errors)
             if change_db:
                 self.attenuate(outer.attenuation_db + change_db)
 
@@ -90,6 +97,12 @@ class Bench:
         """Change the attenuation that readings start from."""
         attenuation_db = min(max(attenuation_db, 0.0), self.analyzer.limits.max_attenuation_db)
         self._setup = replace(self._setup, attenuation_db=attenuation_db)
+
+    def learn(self, name: str, value: float) -> None:
+        """Put a measured figure in the record of instrument errors."""
+        errors = self._setup.errors
+        figure = getattr(errors, name).after_measuring(round(float(value), 4))
+        self._setup = replace(self._setup, errors=replace(errors, **{name: figure}))
 
     def ask_for_notch(self, frequency_hz: float) -> None:
         with self.clock.paused():
@@ -227,8 +240,16 @@ class Bench:
             role, numbers, frequencies_hz.tolist(), levels_dbm.tolist(), attenuation_db, rbw_hz
         )
         self.loads[-1].batches.append(batch)
+        self._learn_resolution(batch.levels_dbm)
         self._record({"event": "read", **asdict(batch)})
         return levels_dbm
+
+    def _learn_resolution(self, levels_dbm: list[float]) -> None:
+        if len(self._first_levels_dbm) < _RESOLVING_READINGS:
+            self._first_levels_dbm += levels_dbm
+            step_db = resolution_of(self._first_levels_dbm, _RESOLUTIONS_DB)
+            if step_db or self._setup.errors.resolution_db.value:
+                self.learn("resolution_db", step_db)
 
     def read_noise_mw(
         self, frequencies_hz: Floats, extra_db: float = 0.0, rbw_hz: float | None = None

@@ -20,13 +20,17 @@ class Effort:
     #: Whether real time counts. A person who works slowly must not get a poorer result for it.
     is_timed: bool = True
 
+    def leaner(self) -> "Effort":
+        """The same work with one pass, and half the readings of the floor."""
+        return replace(self, passes=1, floor_readings=min(self.floor_readings, 12))
+
 
 def efforts_for(instruments: Instruments) -> list[Effort]:
     """From the most thorough to the least complete. A run takes the first that fits its time."""
-    lean = Effort(passes=1, floor_readings=12)
+    lean = Effort().leaner()
     by_hand = Effort(retunes=False, spare_loads=False, is_timed=False)
     if instruments.analyzer is not None and instruments.analyzer.by_hand:
         return [replace(by_hand, passes=1, floor_readings=6, spare_readings=False, steady_db=0.5)]
     if instruments.source.by_hand:
-        return [by_hand, replace(by_hand, passes=lean.passes, floor_readings=lean.floor_readings)]
+        return [by_hand, by_hand.leaner()]
     return [Effort(), lean, replace(lean, retunes=False)]

@@ -40,6 +40,8 @@ _FLOOR_READINGS = 4
 _WITNESS_SIGMAS = 4.5
 # The same for the range of up to 40 repeats, which is about twice as wide as one deviation.
 _RANGE_SIGMAS = 8
+# No working analyzer moves its gain by more than this. Each load is then scaled by its witnesses.
+_NEAR_MISS_DB = 2.0
 # Beside a harmonic larger than this, against its tone, what reads as noise is its own skirt.
 _WEAK = 0.03
 
@@ -117,6 +119,8 @@ class Guard:
         # Of sound witnesses: each one's level for one LSB.
         self._gains_db: dict[_Key, list[float]] = {}
         self._squares_db2, self._freedom = _ASSUMED_WEIGHT * _ASSUMED_SCATTER_DB**2, _ASSUMED_WEIGHT
+        # How far the witnesses of spoiled blocks were off, where that was little.
+        self._near_misses_db: list[float] = []
         self._pattern: Pattern | None = None
         self._proved: Pattern | None = None
         #: The last witness of the last sound block.
@@ -125,6 +129,17 @@ class Guard:
     @property
     def scatter_db(self) -> float:
         return float(np.sqrt(self._squares_db2 / self._freedom))
+
+    @property
+    def steady_db(self) -> float:
+        """How far a steady tone's level may move, besides its scatter.
+
+        One near miss may be a loose cable. A second shows that this analyzer's gain does move, as
+        it does at an alignment, or each time a worn attenuator switches.
+        """
+        moves_db = max(self._near_misses_db) if len(self._near_misses_db) > 1 else 0.0
+        resolution_db = self.bench.setup.errors.largest("resolution_db")
+        return self.bench.effort.steady_db + resolution_db + moves_db
 
     def forget(self, tone_hz: float) -> None:
         """Drop the witnesses at this frequency, because they were wrong or the path has changed."""
@@ -181,9 +196,7 @@ class Guard:
                 tone.rbw_hz,
             )
             found[key] = gains_db = to_db(amplitudes / pattern.tone_lsb)
-            allowed_db = (
-                self.bench.effort.steady_db + _WITNESS_SIGMAS * self.scatter_db + self.slack_db
-            )
+            allowed_db = self.steady_db + _WITNESS_SIGMAS * self.scatter_db + self.slack_db
             allowed_db += pattern.slack_db
             if known_db := self._gains_db.get(key, [])[-_RECENT:]:
                 expected_db = np.median(known_db)
@@ -195,6 +208,8 @@ class Guard:
             allowed = expected * (1 - from_db(-allowed_db)) + 4 * np.sqrt(noise(tone))
             worst = amplitudes[np.abs(amplitudes - expected).argmax()]
             if abs(worst - expected) > allowed:
+                if (miss_db := abs(float(to_db(worst / expected)))) < _NEAR_MISS_DB:
+                    self._near_misses_db.append(miss_db)
                 raise Spoiled(
                     f"the {pattern.kind} pattern's tone at {format_hz(pattern.tone_hz)} read "
                     f"{to_db(worst):.2f} dBm, where {to_db(expected):.2f} dBm was due"
@@ -212,7 +227,9 @@ class Guard:
     def alike(self, amplitudes: Floats, noise_mw: float) -> bool:
         """Whether these could all be readings of one steady tone."""
         # A weak line is given three times the room of a witness, since it lies lower on the scale.
-        share = (3 * self.bench.effort.steady_db + _RANGE_SIGMAS * self.scatter_db) * NEPER_PER_DB
+        share = (
+            self.steady_db + 2 * self.bench.effort.steady_db + _RANGE_SIGMAS * self.scatter_db
+        ) * NEPER_PER_DB
         allowed = share * amplitudes.max() + _RANGE_SIGMAS * np.sqrt(noise_mw)
         return bool(np.ptp(amplitudes) <= allowed)
 

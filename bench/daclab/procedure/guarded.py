@@ -126,4 +126,9 @@ class GuardedBench(Bench):
         """Test it, unless an earlier test saw every bit or a person would have to load it."""
         if self.effort.spare_loads and self._tested_lsb > 1:
             with self.tuned(purpose=self_test.KIND):
-                self._tested_lsb = self_test.check_by_analyzer(self, self.least_attenuation_db)
+                try:
+                    self._tested_lsb = self_test.check_by_analyzer(self, self.least_attenuation_db)
+                except Spoiled:
+                    # A true fault fails again with patterns of full length. A gap does not.
+                    self.has_wrap_gap = True
+                    self._tested_lsb = self_test.check_by_analyzer(self, self.least_attenuation_db)

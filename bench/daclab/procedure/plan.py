@@ -57,7 +57,7 @@ def plan_source(config: Config, instruments: Instruments) -> Setup:
     setup = Setup(
         method=config.measure.method,
         bits=config.dut.bits,
-        sample_rate_hz=config.source.sample_rate_hz,
+        sample_rate_hz=config.source.rate_hz,
         k=6,
         cycles=1,
         harmonics=1,
@@ -204,7 +204,7 @@ def plan_k(config: Config, limits: SourceLimits, least: int, usual: int) -> int:
         )
     if k is None:
         lowest_hz = min(_PREFERRED_HZ, (config.pattern.frequency_hz or math.inf) / 4)
-        fine_enough = math.ceil(math.log2(config.source.sample_rate_hz / lowest_hz))
+        fine_enough = math.ceil(math.log2(config.source.rate_hz / lowest_hz))
         # Small DACs get a longer pattern, so that probes of a fraction of an LSB register.
         return min(max(safe_k(config, limits, usual), 14, min(fine_enough, 20)), most)
     if k < least:
@@ -276,11 +276,7 @@ def _rbw_hz(config: Config, setup: Setup, analyzer: Analyzer) -> float:
     widest_hz, wanted_hz = setup.fundamental_hz / CLEAR_RBWS, config.analyzer.rbw_hz
     offered = limits.rbws_hz or (0.1, 0.3, 1.0, 3.0, _PREFERRED_RBW_HZ)
     if wanted_hz is None:
-        # Noise is best read between the pattern's lines, unless that makes readings very slow.
-        resolving_hz = setup.line_spacing_hz / CLEAR_RBWS
-        ideal_hz = min(
-            _PREFERRED_RBW_HZ, widest_hz / 4, resolving_hz if resolving_hz >= 3 else math.inf
-        )
+        ideal_hz = min(_PREFERRED_RBW_HZ, widest_hz / 4)
         wanted_hz = max((rbw_hz for rbw_hz in offered if rbw_hz <= ideal_hz), default=offered[0])
         wanted_hz = quickest_rbw_hz(analyzer, replace(setup, rbw_hz=wanted_hz))
     if wanted_hz > widest_hz:

@@ -15,6 +15,10 @@ _ASSUMED = {
     # An ordinary crystal oscillator.
     "clock_ppm": 100.0,
 }
+# The linearity that the data sheets of 6.5-digit meters give.
+_METER_PPM = 3.0
+# A transform has no log amplifier. This allows for its window, and for a tone off its bin.
+_DIGITIZER_SCALE_DB = 0.05
 
 
 def stated_errors(config: Config, instruments: Instruments) -> InstrumentErrors:
@@ -28,4 +32,8 @@ def stated_errors(config: Config, instruments: Instruments) -> InstrumentErrors:
             figures[name] = ErrorFigure(stated[name], "stated")
         else:
             figures[name] = ErrorFigure(assumed if of_driver is None else of_driver)
+    if instruments.meter:
+        figures["meter_ppm"] = ErrorFigure(_METER_PPM)
+    if instruments.digitizer and figures["scale_db"].basis == "assumed":
+        figures["scale_db"] = ErrorFigure(_DIGITIZER_SCALE_DB)
     return InstrumentErrors(**figures)

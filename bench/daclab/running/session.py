@@ -81,8 +81,11 @@ def _is_users_own(source: Source) -> bool:
     return isinstance(source, StaticSource) or not is_built_in
 
 
-def roles(config: Config) -> tuple[str, ...]:
-    return method_named(config.measure.method).roles(config)
+def roles(config: Config, given: Given | None = None) -> tuple[str, ...]:
+    method = method_named(config.measure.method)
+    named = method.roles(config)
+    has_own_meter = method.meter_fixes_shape and "meter" in (given or {})
+    return (*named, "meter") if has_own_meter and "meter" not in named else named
 
 
 def _require_suitable(config: Config, source: Source) -> None:
@@ -102,7 +105,7 @@ def build_instruments(
     """The drivers that the method needs: those `given`, and the rest from the configuration."""
     given, resources = given or {}, resources or {}
     drivers = {}
-    for role in roles(config):
+    for role in roles(config, given):
         drivers[role] = driver_for(role, config, given.get(role), resources.get(role))
         if role == "source":
             _require_suitable(config, drivers[role])

@@ -46,7 +46,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         self._rate_hz: float | None = None
         self._range_v: float | None = None
         self._rbw_hz, self._dithered = _USUAL_RBW_HZ, False
-        self._has_heard = False
+        self._has_heard, self._pattern_s = False, 0.0
         # The largest DC level, and the largest swing as a sine's peak, that have been seen.
         self._offset_v = self._swing_v = 0.0
         # By frequency, the unsteadiness that has proved to be the signal's own.
@@ -161,6 +161,9 @@ class DigitizerAnalyzer(Analyzer, Tracing):
         with scope.ac_coupled() if isinstance(scope, Oscilloscope) else nullcontext():
             yield
 
+    def prepare(self, top_level_dbm: float, dwell_s: float) -> None:
+        self._pattern_s = dwell_s
+
     def set_rbw(self, rbw_hz: float) -> None:
         self._rbw_hz = rbw_hz
 
@@ -244,6 +247,7 @@ class DigitizerAnalyzer(Analyzer, Tracing):
     def _steady(self, highest_hz: float) -> Record:
         """A record for the present bandwidth, taken again if samples were dropped from it."""
         doubtful: list[tuple[float, Record]] = []
+        breaks: list[Floats] = []
         for _ in range(_ATTEMPTS):
             record = self.capture(NOISE_BINS / self._rbw_hz)
             if highest_hz >= record.sample_rate_hz / 2:
@@ -252,7 +256,8 @@ class DigitizerAnalyzer(Analyzer, Tracing):
                 )
             self._swing_v = max(self._swing_v, float(np.sqrt(2 * record.volts.var())))
             if record.strongest_v > 0.6 * self._swing_v and flaws.is_sine(record):
-                if not flaws.has_break(record):
+                breaks.append(flaws.breaks_s(record))
+                if not len(breaks[-1]):
                     return record
                 continue
             # Other patterns may be unsteady by nature, and the least of three shows how much.
@@ -267,6 +272,15 @@ class DigitizerAnalyzer(Analyzer, Tracing):
                 unsteadiness, record = min(doubtful, key=lambda each: each[0])
                 self._usual[place] = 2 * unsteadiness
                 return record
+        record_s = NOISE_BINS / self._rbw_hz
+        if 0 < self._pattern_s < 1.5 * record_s and flaws.recur_every(
+            self._pattern_s, breaks, record_s
+        ):
+            raise InstrumentError(
+                f"the tone has a break every {self._pattern_s:.3g} s, once in each pass of the "
+                "pattern, so the source pauses at the buffer's wrap. Make it loop with no gap, as "
+                "circular DMA does, or use method: meter"
+            )
         raise InstrumentError(
             f"the tone has a break in each of {_ATTEMPTS} captures, so the digitizer or the source "
             "is dropping samples. Lower the sample rate, enlarge their buffers, or close other "

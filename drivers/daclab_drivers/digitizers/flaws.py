@@ -43,8 +43,8 @@ def is_sine(record: Record) -> bool:
     return bool(record.strongest_v**2 / 2 > 0.9 * record.volts.var())
 
 
-def has_break(record: Record) -> bool:
-    """Whether a sine jumps anywhere, by as little as one sample.
+def breaks_s(record: Record) -> Floats:
+    """The times at which a sine jumps, by as little as one sample.
 
     For a sine of w radians a sample, x[n - m] - 2 cos(w m) x[n] + x[n + m] is 0. With m near a
     period that holds for its harmonics too, and what is left is the same all through the record.
@@ -53,13 +53,22 @@ def has_break(record: Record) -> bool:
     lag, radians = round(period * math.ceil(16 / period)), 2 * np.pi / period
     block = max(lag, 128)
     if (blocks := (len(volts) - 2 * lag) // block) < 4:
-        return False
+        return np.empty(0)
     left = volts[: -2 * lag] - 2 * np.cos(radians * lag) * volts[lag:-lag] + volts[2 * lag :]
     squares = ((left - np.median(left[::7]))[: blocks * block].reshape(blocks, -1) ** 2).mean(
         axis=1
     )
     usual = np.quantile(squares, 0.8 if blocks > 30 else 0.4)
-    return bool(squares.max() > 5 * usual + (0.02 * record.strongest_v * radians) ** 2)
+    broken = np.flatnonzero(squares > 5 * usual + (0.02 * record.strongest_v * radians) ** 2)
+    # One jump shows over two lags, which may touch three blocks.
+    return broken[np.diff(broken, prepend=-4) > 3] * block / record.sample_rate_hz
+
+
+def recur_every(period_s: float, breaks: list[Floats], record_s: float) -> bool:
+    """Whether each record has just the breaks that one in every period would give it."""
+    most = math.ceil(record_s / period_s)
+    is_regular = all((np.abs(np.diff(each) / period_s - 1) < 0.25).all() for each in breaks)
+    return is_regular and all(most - 2 <= len(each) <= most for each in breaks)
 
 
 @lru_cache(maxsize=4)

@@ -17,8 +17,9 @@ from daclab.stages.codes.scan import Scan, misses_of
 from daclab.stages.codes.toggles import Span, Toggle, all_spans
 from daclab.stages.codes.weights import Architecture, Structure, UnseenTest, unary_bits_of
 from daclab.stages.harmonics.calibration import Calibration
-from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics, warnings_of
-from daclab.stages.probing.findings import main_carrier, survey_of
+from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
+from daclab.stages.probing.findings import details_of, main_carrier
+from daclab.stages.probing.warnings import warnings_of
 
 PURPOSE = "steps"
 _SIGHT = Sight("per-code", "every code, from harmonics and toggled steps")
@@ -279,7 +280,7 @@ def estimate_per_code(
         harmonics,
         setup.sine,
         (*warnings, *steps.warnings),
-        {"structure": steps.structure, "survey": survey_of(setup, loads, signed)},
+        {"structure": steps.structure, **details_of(setup, loads, signed)},
         main_carrier(setup, loads),
         smooth_curve=signed.smooth_curve(setup.sine),
     )

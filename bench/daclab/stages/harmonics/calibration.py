@@ -62,6 +62,14 @@ class Calibration:
         """Whether repeated readings of a strong tone differ as no working bench's do."""
         return self.scatter > _MOST_SCATTER_DB * NEPER_PER_DB
 
+    @property
+    def attenuator_error_db(self) -> float | None:
+        """The most that the tone moved with the attenuator, noise included. None: it never did."""
+        levels_db = [to_db(each.mean()) for each in self._fundamentals.values()]
+        if len(levels_db) < 2:
+            return None
+        return float(np.hypot(np.ptp(levels_db), 2 * self.scatter / NEPER_PER_DB))
+
     def noise_mw(self, number: float, attenuation_db: float, rbw_hz: float) -> float:
         density = self._floor.density_mw_hz(number * self.setup.fundamental_hz, attenuation_db)
         return rbw_hz * density + self.interference_mw.get(round(number), 0.0)
@@ -89,7 +97,21 @@ class Calibration:
         per_lsb = self.per_lsb(number, attenuation_db)
         mean = amplitudes.mean() / per_lsb
         noise = self.noise_mw(number, attenuation_db, rbw_hz) / per_lsb**2
-        return Reading(mean, (noise / 2 + (self.scatter * mean) ** 2) / len(amplitudes), noise)
+        variance = (noise / 2 + (self.scatter * mean) ** 2) / len(amplitudes)
+        # Repeats of a strong tone all round the same way.
+        rounding = self.setup.errors.largest("resolution_db") * NEPER_PER_DB * mean
+        return Reading(mean, variance + rounding**2 / 12, noise)
+
+    def drift_of(self, load: Load) -> float:
+        """The analyzer's gain while this sine played, over its mean at the station."""
+        if self.setup.notch or self.setup.predates_format_3:
+            return 1.0
+        share = abs(of_kind(self._loads, *SINES)[0].played_lsb[1] / load.played_lsb[1])
+        gains = [
+            amplitudes * share / self._fundamentals[tone.attenuation_db].mean()
+            for tone, amplitudes in load.tones(("witness",)).items()
+        ]
+        return float(np.concatenate(gains).mean())
 
     def step_sigma(self, attenuation_db: float) -> float:
         """The relative error of the gain at this attenuation, against that at the setup's."""

@@ -114,16 +114,24 @@ def find_tone(bench: GuardedBench, numbers: Iterable[int]) -> Setup:
     raise Spoiled(reason)
 
 
+def _witnessed(load: Load) -> float:
+    return float(np.concatenate(list(load.tones(("witness",)).values())).mean())
+
+
 def close_station(bench: GuardedBench) -> None:
     """Read the comb's top harmonic again. A clock that slips shows there first."""
     if not bench.effort.spare_loads:
         return
-    tone, before = max(of_kind(station_of(bench).loads, "comb")[-1].tones().items())
+    comb = of_kind(station_of(bench).loads, "comb")[-1]
+    tone, before = max(comb.tones().items())
     noise, extra_db = noise_of(bench), max(tone.attenuation_db - bench.setup.attenuation_db, 0)
 
     def read() -> Noise:
         bench.read([tone.number], extra_db=extra_db)
         (now,) = bench.loads[-1].tones().values()
+        if bench.effort.spare_readings and not bench.setup.notch:
+            # A change of gain moves the witnesses too, and the guard judges that itself.
+            now = now * _witnessed(comb) / _witnessed(bench.loads[-1])
         if not bench.guard.alike(np.array([now[0], before.mean()]), noise(tone)):
             raise Spoiled(
                 f"the comb's H{tone.number} changed by {to_db(now[0] / before.mean()):+.1f} dB "

@@ -21,11 +21,11 @@ def setup_at(
     return retuned(bench.config, bench.analyzer, setup, frequency_hz, harmonics)
 
 
-def higher_setups(bench: GuardedBench) -> list[Setup]:
+def higher_setups(bench: GuardedBench, ratio: float = RATIO) -> list[Setup]:
     """From just above the present frequency up to the highest that is usable."""
     setup = bench.setup
     top_hz = usable_band(setup, bench.analyzer.limits).highest_hz / setup.harmonics
-    count = max(math.ceil(math.log(top_hz / setup.fundamental_hz, RATIO)), 0)
+    count = max(math.ceil(math.log(top_hz / setup.fundamental_hz, ratio)), 0)
     found = [setup]
     for frequency_hz in np.geomspace(setup.fundamental_hz, top_hz, count + 1)[1:]:
         higher = setup_at(bench, frequency_hz, setup.harmonics, setup.purpose)

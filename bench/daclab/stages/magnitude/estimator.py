@@ -68,8 +68,11 @@ def estimate_magnitude(setup: Setup, loads: list[Load]) -> Estimate:
             # A product too small to move the reading surely may still be as large as that doubt.
             reads = levels[number].values()
             sigma = max(sigma, *(np.hypot(r.sigma, (r.level - level) / Z95) for r in reads))
-        if setup.receiver_dbc is not None and number <= 3 and len(levels[number]) == 1:
-            sigma += amplitude * float(from_db(setup.receiver_dbc)) / Z95
+        # What the user has stated holds at any attenuation, so stepping does not remove it.
+        own_dbc = setup.receiver_dbc if len(levels[number]) == 1 else None
+        own_dbc = own_dbc or (None if setup.notch else setup.errors.distortion_dbc.value)
+        if own_dbc and number <= 3:
+            sigma += amplitude * float(from_db(own_dbc)) / Z95
         if level < _SURELY_THERE * noise:
             sigma = max(sigma, level / Z95)
         harmonic = bounded_harmonic(number, *np.array([level, sigma, noise]) / amplitude)

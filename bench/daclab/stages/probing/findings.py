@@ -1,6 +1,7 @@
 """What a run learnt of its bench: the survey, the settings it chose, and what limited its band."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,14 @@ _REMEDIES = {
         "The analyzer's own harmonics force high attenuation, and with it noise. A notch "
         "(path.notch) or a more linear analyzer narrows it most; more time also helps."
     ),
-    "dynamic distortion": "An analyzer that is quiet at a lower frequency narrows it.",
+    "dynamic distortion": "A meter narrows it, or an analyzer that is quiet at a lower frequency.",
     "scale and attenuator errors": (
-        "More readings gain little. It takes an analyzer with a truer scale, or method: meter."
+        "More readings gain little. It takes an analyzer with a truer scale, or a meter."
     ),
 }
 
+# H2 to H5 are listed against frequency.
+_PLOTTED_ORDERS = 4
 _STATED_DISTORTION = (
     "the digitizer's own H2 and H3",
     "Give it ranges to step through, or use one with a lower distortion_dbc.",
@@ -67,7 +70,7 @@ def _setting(station: Station) -> Setting:
 def _band_parts_lsb(found: SignedHarmonics) -> dict[str, float]:
     noise, dynamic = (
         np.minimum(found.noise_sigmas_lsb, found.sigmas_lsb),
-        np.pad(found.static.left_lsb, (2, 0)),
+        np.minimum(np.pad(found.static.left_lsb, (2, 0)), found.sigmas_lsb) * (not found.meter),
     )
     shared = np.sqrt(np.maximum(found.sigmas_lsb**2 - noise**2 - dynamic**2, 0))
     main = found.fits[0]
@@ -76,7 +79,7 @@ def _band_parts_lsb(found: SignedHarmonics) -> dict[str, float]:
     return dict(zip(_REMEDIES, map(median_band_lsb, parts), strict=True))
 
 
-def survey_of(setup: Setup, loads: list[Load], found: SignedHarmonics) -> Survey:
+def _survey_of(setup: Setup, loads: list[Load], found: SignedHarmonics) -> Survey:
     parts_lsb = _band_parts_lsb(found)
     worst = max(parts_lsb, key=parts_lsb.__getitem__)
     remedy = _REMEDIES[worst]
@@ -96,6 +99,27 @@ def survey_of(setup: Setup, loads: list[Load], found: SignedHarmonics) -> Survey
         worst,
         remedy,
     )
+
+
+def details_of(setup: Setup, loads: list[Load], found: SignedHarmonics) -> dict[str, Any]:
+    """What every probed run adds to `result.json`."""
+    by_frequency = [
+        {
+            "harmonic": row + 2,
+            "frequency_hz": fit.frequency_hz,
+            "in_phase_lsb": float(fit.in_phase[row]),
+            "quadrature_lsb": float(fit.quadrature[row]),
+            "sigma_lsb": float(fit.sigma[row]),
+        }
+        for fit in sorted(found.fits, key=lambda each: each.frequency_hz)
+        for row in range(min(len(fit.sigma), _PLOTTED_ORDERS))
+    ]
+    return {
+        "survey": _survey_of(setup, loads, found),
+        "confirmed_at_hz": found.confirmed_at_hz,
+        "harmonics_by_frequency": by_frequency,
+        **({"meter_shape": found.meter} if found.meter else {}),
+    }
 
 
 def main_carrier(setup: Setup, loads: list[Load]) -> Carrier:

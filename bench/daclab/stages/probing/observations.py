@@ -68,8 +68,10 @@ def observe(calibration: Calibration, loads: list[Load]) -> Observations:
     rows: list[list[_Row]] = [[] for _ in range(setup.harmonics + 1)]
     forward: dict[Tone, tuple[Reading, float]] = {}
     for index, load in enumerate(loads):
+        drift = calibration.drift_of(load)
         for tone, amplitudes in sorted(load.tones().items()):
-            reading, played = calibration.in_lsb(*tone, amplitudes), load.played_lsb[tone.number]
+            reading = calibration.in_lsb(*tone, amplitudes / drift)
+            played = load.played_lsb[tone.number]
             extra_db = tone.attenuation_db - setup.attenuation_db
             share = setup.product_share(tone.number, extra_db)
             row = _Row(*reading, played, extra_db, share, load=index)

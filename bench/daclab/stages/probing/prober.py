@@ -25,6 +25,8 @@ from daclab.stages.harmonics.patterns import (
     refuse_overload,
     take_quiet,
 )
+from daclab.stages.harmonics.wrap import read_wrap_lines
+from daclab.stages.probing.allowances import note_converter
 from daclab.stages.probing.refine import law_error
 
 #: Harmonics up to here get a quadrature pair, and are read at the second frequency.
@@ -79,6 +81,7 @@ class Prober:
         comb_db = bench.setup.attenuation_db
         if bench.effort.spare_loads:
             take_quiet(bench, lambda: bench.read(self.numbers[: listen_to - 1]))
+            note_converter(bench)
         bench.guard.take(plain_sine(bench), self._read_sine)
         self.setup = bench.setup
         self._choose_sizes()
@@ -94,6 +97,8 @@ class Prober:
         bench, effort = self.bench, self.bench.effort
         count = effort.floor_readings // (1 if self.setup.harmonics > LOW else 2)
         bench.read_floor(np.rint(np.geomspace(2, self.setup.harmonics, max(count, 6))))
+        if effort.spare_readings and not self.setup.notch:
+            read_wrap_lines(bench)
         self.steps_db = dict.fromkeys(self.numbers, (0.0,))
         first = {0.0: dict.fromkeys(self.numbers, 1)}
         if len(self.bench.attenuator.steps_db()) > 1:
@@ -176,9 +181,9 @@ class Prober:
         self._lead = (self._lead + _GOLDEN) % 1 if self.setup.sine.misses_codes else 0.0
         return self._lead
 
-    def quadrature_pair(self) -> list["Probe"]:
+    def quadrature_pair(self, schedule: Schedule | None = None) -> list["Probe"]:
         forward = self.setup.sine.cycle(1j * self._varied(self._quadrature_lsb))
-        schedule = self.schedule(self.numbers[: LOW - 1])
+        schedule = schedule or self.schedule(self.numbers[: LOW - 1])
         backward = np.roll(forward[::-1], 1)
         return [
             Probe(self, "quadrature", forward, schedule),

@@ -1,7 +1,10 @@
 """Choose the stations, probe each, and spend what time is left where it narrows the band most."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +21,23 @@ from daclab.stages.harmonics.comb import close_station, find_tone, take_comb, ta
 from daclab.stages.harmonics.frequencies import setup_at
 from daclab.stages.harmonics.patterns import (
     MAIN,
+    Schedule,
+    calibration_of,
     passes_of,
     read_fundamental,
-    station_of,
 )
-from daclab.stages.probing.estimator import PURPOSE, SignedHarmonics, combine, median_band_lsb
+from daclab.stages.harmonics.scale import SCALE_WORK, measure_scale
+from daclab.stages.harmonics.wrap import gap_samples
+from daclab.stages.probing.estimator import (
+    PURPOSE,
+    SignedHarmonics,
+    is_vouched_for,
+    median_band_lsb,
+    signed_harmonics,
+)
 from daclab.stages.probing.prober import LOW, Probe, Prober
-from daclab.stages.probing.station import StationFit, fit_station
+from daclab.stages.probing.station import StationFit
+from daclab.stages.shape.procedure import can_measure_shape, measure_shape
 from daclab.stages.survey.estimator import Candidate
 from daclab.stages.survey.procedure import survey
 
@@ -37,6 +50,15 @@ _FREE_NOISE_LSB = 0.004
 # A pair of probes is read for about this long, since new probes average out a rough curve.
 _PAIR_S = 30.0
 _MOST_REPEATS = 40
+# Where the law is unknown, H2 and H3 count at least this much at every station, since they show it.
+# Their quadrature parts at the lowest bound what lies under that frequency.
+_LAW_WEIGHT, _QUADRATURE_WEIGHT = 0.25, 0.4
+# A smaller claim than this share of the largest does not pay for its two loads.
+_LEAST_CLAIM = 0.15
+# The station that only checks the law reads harmonics up to here.
+_CHECKED = 3
+# The survey's share of the time. It takes less on any bench that is as quick as its drivers say.
+_SURVEY_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -73,13 +95,21 @@ def _pairs(effort: Effort, harmonics: int) -> int:
     return effort.passes if effort.spare_loads and harmonics <= 2 * MAIN else 1
 
 
+def _measures_scale(setup: Setup, effort: Effort) -> bool:
+    return effort.spare_loads and not (setup.digitized or setup.notch)
+
+
 def probing_work(config: Config, setup: Setup, effort: Effort) -> Work:
     """The least that `probe_harmonics` does, allowing for the longest survey."""
     work = _station_work(setup.harmonics, _pairs(effort, setup.harmonics), effort)
     work += self_test_work(setup.bits) * (2 * effort.spare_loads)
+    if _measures_scale(setup, effort):
+        work += SCALE_WORK
     if effort.retunes and not setup.notch:
         work += Work(2, 0, 24 + effort.passes) * (3 if is_pinned(config) else 6)
         work += _station_work(min(setup.harmonics, LOW), 1, effort)
+        if not setup.static_to_hz:
+            work += _station_work(min(setup.harmonics, _CHECKED), 1, effort)
         if setup.harmonics > MAIN and not is_pinned(config):
             work += _station_work(MAIN, _pairs(effort, MAIN), effort)
     return work
@@ -102,25 +132,38 @@ def tuned_to(
     return replace(setup, rbw_hz=quickest_rbw_hz(bench.analyzer, setup, free_hz))
 
 
-def _choose_stations(bench: GuardedBench) -> tuple[list[Setup], list[Candidate]]:
-    """The main one; one that checks its low harmonics; and one for any that it cannot reach."""
+def _choose_stations(
+    bench: GuardedBench, deadline: Deadline
+) -> tuple[list[Setup], list[Candidate]]:
+    """The main one; one for any harmonics that it cannot reach; and those for the low ones."""
     highest = bench.setup.harmonics
     # The survey's forecast is for a run of full length, and a run that can stop early is better.
     wanted_lsb = (bench.config.measure.band_lsb or 0) / 3
-    candidates, choice = survey(bench, wanted_lsb or _good_lsb(bench.setup))
+    candidates, choice = survey(
+        bench,
+        wanted_lsb or _good_lsb(bench.setup),
+        deadline.share(_SURVEY_SHARE),
+        can_measure_shape(bench.instruments),
+    )
 
     def at(place: Candidate | None, harmonics: int) -> Setup | None:
         return tuned_to(bench, place, harmonics, PURPOSE, place.low_noise_lsb) if place else None
 
     setups = [
         at(choice.main, highest) or at(choice.main, MAIN),
-        at(choice.check, min(highest, LOW)),
+        at(choice.low, min(highest, LOW)),
+        at(choice.check, min(highest, _CHECKED)),
     ]
     if not at(choice.main, highest):
         reaching = [place for place in candidates if at(place, highest)]
         # The survey read the floor under these harmonics, so a higher frequency is favoured.
         wide = min(reaching, key=lambda c: c.high_noise_lsb / c.frequency_hz**0.4, default=None)
-        setups = [setups[0], at(wide, highest)] + setups[1:] * (wide is not choice.check)
+        others = [
+            each
+            for each in setups[1:]
+            if each and wide and not np.isclose(each.fundamental_hz, wide.frequency_hz)
+        ]
+        setups = [setups[0], at(wide, highest), *(others if wide else setups[1:])]
     return list(filter(None, setups)), candidates
 
 
@@ -166,36 +209,60 @@ def _needs(prober: Prober, fit: StationFit, weights: np.ndarray) -> dict[tuple[f
         counts = noise if len(steps_db) == 1 else np.array([share, 1]) * noise / (1 - share)
         shape = 1.0 if number % 2 else 1.4
         for extra_db, count in zip(steps_db, counts, strict=True):
-            needs[extra_db, number] = abs(weights[row]) * shape * (count + 3 * fit.doubt[row])
+            needs[extra_db, number] = weights[row] * shape * (count + 3 * fit.doubt[row])
     return needs
+
+
+class _Claim(NamedTuple):
+    """What makes a pair of probes at one station, and the needs that the pair would serve."""
+
+    prober: Prober
+    make_pair: Callable[[Schedule], list[Probe]]
+    needs: dict[tuple[float, int], float]
+
+
+def _claims(probers: list[Prober], found: SignedHarmonics) -> list[_Claim]:
+    weights, claims = np.abs(found.static.weights), []
+    tests_law = len(probers) > 1 and not (found.meter or is_vouched_for(found.fits))
+    if tests_law:
+        weights[:, :2] = np.maximum(weights[:, :2], _LAW_WEIGHT)
+    for prober, fit, own in zip(probers, found.fits, weights, strict=True):
+        claims.append(_Claim(prober, prober.probe_pair, _needs(prober, fit, own)))
+        if tests_law and fit.frequency_hz == found.confirmed_at_hz:
+            low_orders = _QUADRATURE_WEIGHT * (np.arange(len(own)) < 2)
+            claims.append(_Claim(prober, prober.quadrature_pair, _needs(prober, fit, low_orders)))
+    return claims
+
+
+def _schedule(claim: _Claim, seconds: float) -> Schedule:
+    """The readings that one probe has time for, in proportion to their needs."""
+    prober, bench, total = claim.prober, claim.prober.bench, sum(claim.needs.values())
+    reading_s = bench.reading_time_s(np.array([prober.setup.fundamental_hz]), prober.setup.rbw_hz)
+    # Each probe has three witnesses, and a silence with its reading.
+    seconds -= bench.load_time_s(2**prober.setup.k) + bench.load_time_s(1) + 4 * reading_s
+    readings, schedule = seconds / reading_s, defaultdict[float, dict[int, int]](dict)
+    for (extra_db, number), need in sorted(claim.needs.items(), key=lambda item: -item[1]):
+        passes = passes_of(bench, [number])[number]
+        due = round(readings * need / total / passes) if need else 0
+        count = passes * min(due, _MOST_REPEATS // passes, int(readings // passes))
+        if count > 0:
+            schedule[extra_db][number] = count
+        readings, total = readings - max(count, 0), total - need
+    return schedule
 
 
 def _further_round(
     probers: list[Prober], found: SignedHarmonics, seconds: float
 ) -> list[list[Probe]]:
-    """One pair of probes for each station that needs it, if this much time is enough."""
-    bench = probers[0].bench
-    needs = [_needs(*each) for each in zip(probers, found.fits, found.static.weights, strict=True)]
-    totals = np.array([sum(each.values()) for each in needs])
-    totals *= totals > 0.15 * totals.max()
-    queues = []
-    for prober, wanted, total in zip(probers, needs, totals, strict=True):
-        tone_hz = np.array([prober.setup.fundamental_hz])
-        reading_s = bench.reading_time_s(tone_hz, prober.setup.rbw_hz)
-        load_s = seconds * total / totals.sum() / 2 - bench.load_time_s(2**prober.setup.k)
-        # Three witnesses, and a silence with its reading.
-        readings = (load_s - bench.load_time_s(1)) / reading_s - 4
-        schedule: dict[float, dict[int, int]] = {}
-        for (extra_db, number), need in sorted(wanted.items(), key=lambda item: -item[1]):
-            passes = passes_of(prober.bench, [number])[number]
-            due = round(readings * need / total / passes) if total else 0
-            count = passes * min(due, _MOST_REPEATS // passes, int(readings // passes))
-            if count > 0:
-                schedule.setdefault(extra_db, {})[number] = count
-            readings, total = readings - max(count, 0), total - need
-        if schedule:
-            queues.append(prober.probe_pair(schedule))
-    return queues
+    """One pair of probes for each claim that is worth it, if this much time is enough."""
+    claims = _claims(probers, found)
+    totals = np.array([sum(claim.needs.values()) for claim in claims])
+    totals *= totals > _LEAST_CLAIM * totals.max()
+    return [
+        claim.make_pair(schedule)
+        for claim, total in zip(claims, totals, strict=True)
+        if (schedule := _schedule(claim, seconds * total / totals.sum() / 2))
+    ]
 
 
 def _is_enough(bench: GuardedBench, found: SignedHarmonics) -> bool:
@@ -212,28 +279,55 @@ def _is_enough(bench: GuardedBench, found: SignedHarmonics) -> bool:
     return noise_lsb <= good_lsb
 
 
-def _fitted(probers: list[Prober]) -> SignedHarmonics:
-    fits = []
+def _fitted(main: Prober) -> SignedHarmonics:
+    bench = main.bench
+    return signed_harmonics(bench.setup.tuned(main.setup.tuning), bench.loads, is_rough=True)
+
+
+def _fit_effort(bench: GuardedBench, setups: list[Setup], deadline: Deadline) -> None:
+    """Take fewer readings if the bench, or a station's narrow filter, has proved too slow."""
+    needed_s = 0.0
+    for setup in setups:
+        pairs = _pairs(bench.effort, setup.harmonics) if setup is setups[0] else 1
+        with bench.tuned(setup):
+            needed_s += bench.time_s(_station_work(setup.harmonics, pairs, bench.effort))
+    if not deadline.allows(needed_s):
+        bench.effort = bench.effort.leaner()
+
+
+def _measure_analyzer(bench: GuardedBench, probers: list[Prober]) -> None:
+    """The attenuator's error from the sines just read, and the scale's where it is quietest."""
+    calibrations = []
     for prober in probers:
-        with prober.bench.tuned(prober.setup):
-            fits.append(fit_station(station_of(prober.bench)))
-    return combine(fits)
+        with bench.tuned(prober.setup):
+            calibrations.append(calibration_of(bench))
+    errors_db = [each.attenuator_error_db for each in calibrations if each.attenuator_error_db]
+    if errors_db and not bench.setup.notch:
+        bench.learn("attenuator_db", max(errors_db))
+    if _measures_scale(bench.setup, bench.effort):
+        with bench.tuned(min(calibrations, key=lambda each: each.noise_lsb()[2]).setup):
+            measure_scale(bench)
 
 
 def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MAX_PROBED) -> Probed:
     """Measure signed harmonics, listening for interference at those up to `listen_to`."""
     random = np.random.default_rng(0)
+    if can_measure_shape(bench.instruments):
+        measure_shape(bench)
     if bench.effort.retunes and not bench.setup.notch:
-        setups, candidates = _choose_stations(bench)
+        setups, candidates = _choose_stations(bench, deadline)
+        _fit_effort(bench, setups, deadline)
     else:
         setups, candidates = [bench.setup], []
     probers = [Prober(bench, setup, random) for setup in setups]
     for prober in probers:
         (_open_station if candidates else _open_alone)(bench, prober, listen_to)
+    _measure_analyzer(bench, probers)
+    bench.has_wrap_gap |= gap_samples(bench.setup, bench.loads) > 0
     pairs = _pairs(bench.effort, probers[0].setup.harmonics)
     _interleaved([_first_round(p, pairs if p is probers[0] else 1) for p in probers])
 
-    found = _fitted(probers)
+    found = _fitted(probers[0])
     closing_s = len(probers) * (
         bench.load_time_s(2**bench.setup.k)
         + 3 * bench.reading_time_s(np.array([bench.setup.fundamental_hz]))
@@ -245,7 +339,7 @@ def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MA
         if not (queues := _further_round(probers, found, seconds)):
             break
         _interleaved(queues)
-        found = _fitted(probers)
+        found = _fitted(probers[0])
     for prober in probers:
         with bench.tuned(prober.setup):
             close_station(bench)

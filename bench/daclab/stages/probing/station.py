@@ -46,11 +46,13 @@ class StationFit:
     doubt: Floats
     quadrature: Floats
     quadrature_sigma: Floats
+    has_quadrature: NDArray[np.bool_]
     # The analyzer's own product, or 0 where none was found.
     product: Floats
     # How many times too large the residuals' squares are, where chance does not explain it; else 1.
     excess: Floats
-    stepped: NDArray[np.bool_]
+    # The most extra attenuation that each was read at.
+    most_extra_db: Floats
     # What the rounded sine itself holds.
     rounding: Floats
     # The largest share of one load's probes that the fit leaves unexplained.
@@ -59,6 +61,10 @@ class StationFit:
     silent: bool
     # The error that the curve's roughness puts in a probe, as a share of it.
     roughness: float
+
+    @property
+    def stepped(self) -> NDArray[np.bool_]:
+        return self.most_extra_db > 0
 
     @property
     def frequency_hz(self) -> float:
@@ -167,9 +173,10 @@ def fit_station(station: Station) -> StationFit:
         doubt=np.sqrt(mixture.doubt_variance),
         quadrature=refined.mean[:, 1],
         quadrature_sigma=np.sqrt(scale) * refined.sigma[:, 1],
+        has_quadrature=problem.seen.quadrature.sum(axis=1) > 0,
         product=np.hypot(*refined.mean[:, 2:].T) * (mixture.analyzer_chance > 0.95),
         excess=excess,
-        stepped=(problem.seen.used * problem.seen.extra_db).max(axis=1) > 0,
+        most_extra_db=(problem.seen.used * problem.seen.extra_db).max(axis=1),
         rounding=loads[0].played_lsb.real[2:],
         unexplained=_unexplained(problem, refined, judged),
         silent=bool(

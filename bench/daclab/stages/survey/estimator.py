@@ -1,20 +1,17 @@
-"""What the survey found at each frequency, and which two will give the narrowest band."""
+"""What the survey found at each frequency."""
 
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
-from daclab.model.arrays import Z95, to_db
+from daclab.model.arrays import Floats, to_db
 from daclab.model.readings import Load, Setup, Station, of_kind, stations
-from daclab.stages.harmonics.calibration import DYNAMIC_LEFT, Calibration
+from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.harmonics.levels import plain_levels, shift_lsb
 
 PURPOSE = "survey"
-# About how many readings a run takes of a low harmonic at each frequency, and of a high one.
-_LOW_READINGS, _HIGH_READINGS = 20, 10
-# Further apart than this, the dynamic part may not be in proportion to frequency.
-_WIDEST_RATIO = 11
+# An analyzer's own flatness can account for a smaller loss.
+_LEAST_LOSS_DB = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,12 +32,24 @@ class Candidate:
     h2_lsb: float
     h2_sigma_lsb: float
     analyzer_h2_lsb: float
+    #: H3 at the highest attenuation tried. Formats 1 and 2 did not read it.
+    h3_lsb: float | None = None
+    h3_sigma_lsb: float | None = None
+
+    @property
+    def low_orders_lsb(self) -> Floats:
+        return np.array([self.h2_lsb, self.h3_lsb or 0.0])
+
+    @property
+    def low_sigmas_lsb(self) -> Floats:
+        return np.array([self.h2_sigma_lsb, self.h3_sigma_lsb or 0.0])
 
 
 def candidate(station: Station) -> Candidate:
     setup, calibration = station.setup, Calibration(*station)
-    second = plain_levels(calibration, of_kind(station.loads, "sine")[-1])[2]
-    extra_db = max(second)
+    levels = plain_levels(calibration, of_kind(station.loads, "sine")[-1])
+    second, extra_db = levels[2], max(levels[2])
+    third = levels[3][max(levels[3])] if 3 in levels else None
     moved_lsb = shift_lsb(second[0.0], second[extra_db])
     plain_lsb, stepped_lsb = calibration.noise_lsb(), calibration.noise_lsb(extra_db)[2]
     left_lsb = moved_lsb * setup.product_share(2, extra_db)
@@ -55,6 +64,8 @@ def candidate(station: Station) -> Candidate:
         h2_lsb=float(second[extra_db].level),
         h2_sigma_lsb=float(np.hypot(second[extra_db].sigma, left_lsb)),
         analyzer_h2_lsb=moved_lsb,
+        h3_lsb=float(third.level) if third else None,
+        h3_sigma_lsb=float(third.sigma) if third else None,
     )
 
 
@@ -74,41 +85,21 @@ def dynamic_lsb_hz(candidates: list[Candidate]) -> float:
     return float(max(0, *changes_lsb) / top.frequency_hz)
 
 
-def expected_band_lsb(main: Candidate, check: Candidate, slope_lsb_hz: float) -> float:
-    """The median band from measuring at these two, roughly.
-
-    With x = c + d f at each, c = (f2 x1 - f1 x2) / (f2 - f1). That multiplies the noise of the low
-    harmonics, and the error of reading a large dynamic part. The high ones rest on `main`.
-    """
-    first_hz, second_hz = main.frequency_hz, check.frequency_hz
-    weights = np.array([second_hz, first_hz]) / abs(second_hz - first_hz)
-    noise_lsb = (
-        1.5 * np.array([main.low_noise_lsb, check.low_noise_lsb]) / np.sqrt(2 * _LOW_READINGS)
-    )
-    dynamic_lsb = slope_lsb_hz * np.array([first_hz, second_hz])
-    low = np.sum(weights**2 * (noise_lsb**2 + (0.01 * dynamic_lsb) ** 2))
-    # The slope is only the least that the survey could be sure of.
-    low += (2 * DYNAMIC_LEFT * dynamic_lsb.min()) ** 2
-    high = main.high_noise_lsb**2 / (2 * _HIGH_READINGS) + (0.01 * dynamic_lsb[0]) ** 2
-    return float(2 * Z95 * np.sqrt(2.2 * low + 14 * high))
+def change_lsb(first: Candidate, second: Candidate) -> float:
+    """How far H2 or H3 differs between these two, beyond three sigmas."""
+    sigmas_lsb = np.hypot(first.low_sigmas_lsb, second.low_sigmas_lsb)
+    return float(max(0, *(np.abs(first.low_orders_lsb - second.low_orders_lsb) - 3 * sigmas_lsb)))
 
 
-@dataclass(frozen=True)
-class Choice:
-    main: Candidate
-    check: Candidate | None
-    band_lsb: float
+def loss_db(place: Candidate, candidates: list[Candidate]) -> float:
+    """How much less of the tone the path passes here than at any higher frequency."""
+    higher = [each for each in candidates if each.frequency_hz >= place.frequency_hz]
+    return max(max(each.level_dbm for each in higher) - place.level_dbm, place.path_db)
 
 
-def best_pair(candidates: list[Candidate], pinned: Candidate | None = None) -> Choice:
-    """Noise is known only roughly, so a higher frequency must be clearly better to be chosen."""
-    slope = dynamic_lsb_hz(candidates)
-    choices = [
-        Choice(main, check, expected_band_lsb(main, check, slope))
-        for main, check in permutations(candidates, 2)
-        if pinned in (None, main)
-        and 1 / _WIDEST_RATIO < check.frequency_hz / main.frequency_hz < _WIDEST_RATIO
-    ]
-    if not choices:
-        return Choice(pinned or min(candidates, key=lambda c: c.high_noise_lsb), None, np.inf)
-    return min(choices, key=lambda choice: choice.band_lsb * choice.main.frequency_hz**0.15)
+def coupling_hz(candidates: list[Candidate]) -> float:
+    """The corner under which the path rolls off, taken as one pole. 0 if no loss was seen."""
+    for place in sorted(candidates, key=lambda each: each.frequency_hz)[:1]:
+        if (lost_db := loss_db(place, candidates)) > _LEAST_LOSS_DB:
+            return float(place.frequency_hz * np.sqrt(10 ** (lost_db / 10) - 1))
+    return 0.0

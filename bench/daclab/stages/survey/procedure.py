@@ -1,9 +1,10 @@
-"""Climb through the frequencies, reading the path, the floor and H2 at each."""
+"""Try one frequency after another, reading the path, the floor, H2 and H3 at each."""
 
 import numpy as np
 
 from daclab.model.arrays import Z95
 from daclab.model.readings import Setup
+from daclab.procedure.clock import Deadline
 from daclab.procedure.guard import ATTEMPTS, Noise
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import is_pinned
@@ -17,17 +18,34 @@ from daclab.stages.harmonics.patterns import (
     refuse_overload,
     station_of,
 )
+from daclab.stages.survey.choice import (
+    USUAL_HZ,
+    Choice,
+    best_pair,
+    down_to_the_lowest,
+    lowest_worth_reading,
+    usable,
+)
 from daclab.stages.survey.estimator import (
     PURPOSE,
     Candidate,
-    Choice,
-    best_pair,
     candidate,
+    change_lsb,
+    coupling_hz,
     dynamic_lsb_hz,
 )
 
-# Rungs below the planned frequency that a slow DAC may need.
-_LOWER_RATIOS = 2
+# Steps under the first frequency: to a thirtieth of it, or to a tenth if the DAC is vouched for.
+_STEPS_DOWN, _VOUCHED_STEPS_DOWN = 3, 2
+# From a frequency that the user has pinned, the survey comes down to the usual one by this ratio.
+_STRIDE = 10.0
+# Frequencies closer than this, in nepers, show nothing that one of them would not.
+_APART = 0.4
+_PINNED_HARMONICS = 7
+# Only one higher frequency will be used, so the climb takes longer steps, and saves their time.
+_CLIMB_RATIO = 5.0
+# Fewer than this cannot show a law, so they are tried however late it is.
+_FEWEST = 3
 
 
 def _path_numbers(setup: Setup) -> set[int]:
@@ -41,7 +59,7 @@ def _read_sine(bench: GuardedBench, attempts: int) -> None:
         extra_db = bench.attenuator.steps_db(most=2)[-1]
         bench.read([2])
         bench.read_floor(np.minimum([2, 2, 4, 6, 10, 15], highest))
-        bench.read([2], extra_db=extra_db)
+        bench.read(range(2, min(highest, 3) + 1), extra_db=extra_db)
         if bench.config.analyzer.attenuation_db is not None:
             bench.guard.witness(extra_db)
         bench.read_floor([2, 2, 2], extra_db)
@@ -61,38 +79,113 @@ def _try(bench: GuardedBench, setup: Setup | None) -> Candidate | None:
     return found[0] if setup and bench.tries(setup, take) else None
 
 
-def survey(bench: GuardedBench, good_lsb: float) -> tuple[list[Candidate], Choice]:
-    """Open the bench, and try frequencies until two promise a band of `good_lsb`."""
+class _Survey:
+    """The frequencies tried so far, ascending. The bench is tuned to the first of them."""
+
+    def __init__(self, bench: GuardedBench, good_lsb: float, deadline: Deadline) -> None:
+        self._bench, self._good_lsb, self._deadline = bench, good_lsb, deadline
+        bench.test_data_path()
+        _read_sine(bench, ATTEMPTS)
+        self.found = [first := candidate(station_of(bench))]
+        self._pinned = first if is_pinned(bench.config) else None
+        self._tried = {bench.setup.cycles}
+
+    @property
+    def _usable(self) -> list[Candidate]:
+        return usable(self.found, self._bench.setup.sine.amplitude)
+
+    @property
+    def _is_late(self) -> bool:
+        return self._deadline.has_passed and len(self._usable) >= _FEWEST
+
+    def _add(self, setup: Setup | None) -> bool:
+        if setup is None or setup.cycles in self._tried:
+            return False
+        self._tried.add(setup.cycles)
+        if place := _try(self._bench, setup):
+            self.found = sorted([*self.found, place], key=lambda each: each.frequency_hz)
+        return place is not None
+
+    def _add_at(self, frequency_hz: float) -> bool:
+        setup = self._bench.setup
+        # Only the main station needs room for every harmonic.
+        harmonics = min(setup.harmonics, _PINNED_HARMONICS) if self._pinned else setup.harmonics
+        frequency_hz = max(frequency_hz, setup.line_spacing_hz, self._bench.analyzer.limits.min_hz)
+        # A frequency is rounded down, which may take it out of the analyzer's range.
+        tries_hz = frequency_hz, frequency_hz + 2 * setup.line_spacing_hz
+        found = (setup_at(self._bench, hz, harmonics, PURPOSE) for hz in tries_hz)
+        nearest = next(filter(None, found), None)
+        is_apart = nearest and all(
+            abs(np.log(nearest.fundamental_hz / place.frequency_hz)) > _APART
+            for place in self.found
+        )
+        return bool(is_apart) and self._add(nearest)
+
+    def for_a_line(self, top_hz: float) -> Choice:
+        """Try frequencies up to `top_hz`, until two of them promise a good band."""
+
+        def choice() -> Choice:
+            allowed = [place for place in self._usable if place.frequency_hz <= top_hz]
+            return best_pair(allowed or self._usable[:1], self._pinned)
+
+        if self._pinned:
+            for ratio in (1 / RATIO, RATIO):
+                self._add_at(min(self._pinned.frequency_hz * ratio, top_hz))
+            return choice()
+        for setup in higher_setups(self._bench):
+            if choice().band_lsb < self._good_lsb or setup.fundamental_hz > top_hz or self._is_late:
+                break
+            self._add(setup)
+        for _ in range(_VOUCHED_STEPS_DOWN):
+            lowest_hz = self.found[0].frequency_hz
+            left_lsb = 4 * Z95 * DYNAMIC_LEFT * dynamic_lsb_hz(self.found) * lowest_hz
+            is_enough = choice().low and left_lsb < max(choice().band_lsb / 3, self._good_lsb)
+            if is_enough or self._is_late or not self._add_at(lowest_hz / RATIO):
+                break
+        return choice()
+
+    def for_any_law(self) -> Choice:
+        """Go down as far as the bench allows, and up as far as that lowers the noise."""
+        while self.found[0].frequency_hz > RATIO * USUAL_HZ:
+            if not self._add_at(max(self.found[0].frequency_hz / _STRIDE, USUAL_HZ)):
+                break
+        if self._pinned is None:
+            self._climb()
+        for _ in range(_STEPS_DOWN):
+            lowest = self.found[0]
+            is_worth_it = lowest_worth_reading(self._usable) is lowest
+            if not (is_worth_it and self._add_at(lowest.frequency_hz / RATIO)) or self._is_late:
+                break
+        for _ in range(_FEWEST - 1):
+            if down_to_the_lowest(self._usable, self._pinned).check is None:
+                lowest_hz, top_hz = self._usable[0].frequency_hz, self.found[-1].frequency_hz
+                if not self._add_at(top_hz * RATIO):
+                    self._add_at(np.sqrt(lowest_hz * top_hz))
+        return down_to_the_lowest(self._usable, self._pinned)
+
+    def _climb(self) -> None:
+        for setup in higher_setups(self._bench, _CLIMB_RATIO):
+            choice, top = down_to_the_lowest(self._usable), self.found[-1]
+            # A floor can fall by 20 dB at once, so only dynamic distortion ends the climb early.
+            is_rising = change_lsb(top, choice.main) > choice.main.high_noise_lsb
+            is_done = choice.band_lsb < self._good_lsb or is_rising or self._is_late
+            if choice.check and is_done and not coupling_hz(self.found) > top.frequency_hz / 10:
+                break
+            self._add(setup)
+
+
+def survey(
+    bench: GuardedBench, good_lsb: float, deadline: Deadline, has_meter: bool = False
+) -> tuple[list[Candidate], Choice]:
+    """Open the bench, try frequencies, and choose among them. A band of `good_lsb` is enough."""
     highest = min(bench.setup.harmonics, MAIN)
     with bench.tuned(setup_at(bench, bench.setup.fundamental_hz, highest, PURPOSE)):
         first = find_tone(bench, _path_numbers(bench.setup))
     with bench.tuned(first):
-        return _survey_from_here(bench, good_lsb)
-
-
-def _survey_from_here(bench: GuardedBench, good_lsb: float) -> tuple[list[Candidate], Choice]:
-    highest = bench.setup.harmonics
-    bench.test_data_path()
-    _read_sine(bench, ATTEMPTS)
-    found = [first := candidate(station_of(bench))]
-    if is_pinned(bench.config):
-        for ratio in (1 / RATIO, RATIO):
-            setup = setup_at(bench, first.frequency_hz * ratio, min(highest, 7), PURPOSE)
-            if setup and not np.isclose(setup.fundamental_hz, first.frequency_hz):
-                found += filter(None, [_try(bench, setup)])
-        return found, best_pair(found, first)
-
-    for rung in list(higher_setups(bench)):
-        if best_pair(found).band_lsb < good_lsb:
-            break
-        found += filter(None, [_try(bench, rung)])
-    for _ in range(_LOWER_RATIOS):
-        left_lsb = 4 * Z95 * DYNAMIC_LEFT * dynamic_lsb_hz(found) * found[0].frequency_hz
-        if len(found) > 1 and left_lsb < max(best_pair(found).band_lsb / 3, good_lsb):
-            break
-        if not (
-            lower := _try(bench, setup_at(bench, found[0].frequency_hz / RATIO, highest, PURPOSE))
-        ):
-            break
-        found.insert(0, lower)
-    return found, best_pair(found)
+        tried = _Survey(bench, good_lsb, deadline)
+        # A meter gives the low orders, so the spectrum is read where it is quietest.
+        top_hz = np.inf if has_meter else first.static_to_hz or 0
+        choice = tried.for_a_line(top_hz) if first.fundamental_hz <= top_hz else None
+        if choice is None or (choice.low is None and not has_meter):
+            choice = tried.for_any_law()
+        return tried.found, choice

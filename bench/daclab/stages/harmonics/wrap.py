@@ -1,0 +1,65 @@
+"""A gap at the buffer's wrap: some sources hold the last sample while they start again.
+
+A gap of g samples in a pattern of N samples and M cycles steps the tone's phase once a pass. That
+puts a line of g M / (N j) of the tone at j lines from it. Harmonic h lies (h - 1) M lines away, so
+it gets g / (N (h - 1)) at every frequency, just as a static curve would give it.
+"""
+
+import math
+
+import numpy as np
+
+from daclab.model.arrays import Complexes
+from daclab.model.estimate import Notice
+from daclab.model.readings import Load, Setup
+from daclab.procedure.guarded import GuardedBench
+
+_ROLE = "wrap"
+# The nearest line that is read lies this many bandwidths from the tone, clear of its skirt.
+_CLEAR_RBWS = 8
+# A gap is a whole number of samples. The four lines must all show one, alike within this ratio.
+_LEAST_SAMPLES, _ALIKE = 0.6, 1.6
+
+
+def read_wrap_lines(bench: GuardedBench) -> None:
+    """While the plain sine plays. With few cycles, these lines would lie among its harmonics."""
+    setup = bench.setup
+    nearest = math.ceil(_CLEAR_RBWS * setup.rbw_hz / setup.line_spacing_hz)
+    lines = nearest * np.array([-3, -1, 1, 3])
+    at_hz = (setup.cycles + lines) * setup.line_spacing_hz
+    if setup.cycles > 2 * lines.max() and at_hz[0] > bench.analyzer.limits.min_hz:
+        bench.read_at(_ROLE, lines.tolist(), at_hz)
+
+
+def gap_samples(setup: Setup, loads: list[Load]) -> float:
+    """The gap that the lines beside the tone show, or 0. Most cycles show it best."""
+    read = [load for load in loads if load.tuning and load.tones((_ROLE,))]
+    for load in sorted(read, key=lambda each: setup.tuned(each.tuning).cycles)[-1:]:
+        tone = max(amplitudes.mean() for amplitudes in load.tones(("witness",)).values())
+        share = setup.tuned(load.tuning).cycles / 2**setup.k
+        gaps = [
+            abs(line.number) * amplitudes.mean() / tone / share
+            for line, amplitudes in load.tones((_ROLE,)).items()
+        ]
+        if min(gaps) > _LEAST_SAMPLES and max(gaps) < _ALIKE * min(gaps):
+            return float(np.median(gaps))
+    return 0.0
+
+
+def gap_harmonics_lsb(setup: Setup, samples: float, count: int) -> Complexes:
+    """What such a gap adds to so many harmonics from H2, by way of the tone and its mirror image.
+
+    Patterns start at mid-scale, so it is the same if the source holds its last sample or rests.
+    """
+    numbers = np.arange(2, count + 2)
+    sizes = setup.sine.amplitude * samples / 2**setup.k * 2 * numbers / (numbers**2 - 1)
+    return -sizes * 1j ** (numbers - 1)
+
+
+def gap_warning(samples: float) -> list[Notice]:
+    message = (
+        f"The source pauses for about {samples:.0f} samples at the buffer's wrap. That adds "
+        "harmonics which look static. They were taken out, and the band allows for the rest. To "
+        "be rid of them, make the source loop with no gap."
+    )
+    return [Notice("wrap-gap", message)] if samples else []

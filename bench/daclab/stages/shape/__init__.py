@@ -1,0 +1,1 @@
+"""The overall shape of the curve, from a meter."""

@@ -1,0 +1,89 @@
+"""The curve's low harmonics, from the mean level of each window of codes.
+
+The windows are equal parts of the sine's phase, and each ramp dwells on its codes as the sine
+does. So their means are the sine's own waveform, smoothed, and their cosine transform gives the
+same harmonics that a static DAC shows an analyzer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from daclab.model.arrays import Floats, Ints, resolution_of
+from daclab.model.pattern import Sine
+from daclab.model.readings import Load, Setup, of_kind
+
+PURPOSE, KIND = "shape", "ramp"
+# Twice the harmonics that matter, so that what folds onto them has been smoothed away.
+_WINDOWS = 32
+#: Up to this order the meter's harmonics count. The few above it show how rough the curve is.
+HIGHEST = 23
+_METER_STEPS_V = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """About the pattern of one window, counted from the top of the range."""
+
+    index: int
+    windows: int
+    size: int
+
+    def cycle(self, sine: Sine) -> Ints:
+        """Across the window and back."""
+        across = np.abs((np.arange(self.size) + 0.25) / self.size * 2 - 1)
+        phases = np.pi * (self.index + across) / self.windows
+        return sine.rounded(sine.middle + sine.amplitude * np.cos(phases))
+
+
+@dataclass(frozen=True)
+class MeterShape:
+    """Indexed by harmonic number, in LSB."""
+
+    coefficients_lsb: Floats
+    sigmas_lsb: Floats
+
+
+def window_count(setup: Setup) -> int:
+    """A DAC of few bits has too few codes near its ends for so many windows."""
+    return min(_WINDOWS, int(np.sqrt(2 * setup.sine.amplitude)))
+
+
+def meter_step_v(volts: Floats) -> float:
+    """The last digit of a meter's readings, if it is coarse enough to matter."""
+    return resolution_of(volts, _METER_STEPS_V)
+
+
+def _window_means(ramp: Ramp, sine: Sine) -> Floats:
+    """The mean of each Chebyshev polynomial over the ramp's codes."""
+    codes, counts = np.unique(ramp.cycle(sine), return_counts=True)
+    places = (codes - sine.middle) / sine.amplitude
+    return counts @ chebyshev.chebvander(places, ramp.windows - 1) / ramp.size
+
+
+def meter_shape(setup: Setup, loads: list[Load]) -> MeterShape | None:
+    """None if the run had no meter."""
+    if not (read := of_kind(loads, KIND)):
+        return None
+    count, volts = len(read) // 2, np.array([np.mean(load.volts) for load in read])
+    first_v, second_v = volts[:count], volts[: count - 1 : -1]
+    solve = np.linalg.inv([_window_means(Ramp(**load.about), setup.sine) for load in read[:count]])
+    series_v = solve @ (first_v + second_v) / 2
+    lsb_v, numbers = series_v[1] / setup.sine.amplitude, np.arange(count)
+    coefficients = series_v / lsb_v * (numbers > 1)
+
+    # A steady drift cancels in the mean of the passes, so it is taken out of their difference.
+    splits_v, waits = (first_v - second_v) / 2, count - 0.5 - numbers
+    splits_v -= waits * (splits_v @ waits) / (waits @ waits)
+    noise_v2 = splits_v @ splits_v / (count - 3) + meter_step_v(volts) ** 2 / 12
+    variances = noise_v2 / lsb_v**2 * (solve**2).sum(axis=1)
+    # Order 2n - h folds onto order h, weakened by the window. The top orders show its size.
+    kept = min(HIGHEST + 1, 3 * count // 4)
+    rough = np.mean(coefficients[kept:] ** 2)
+    variances += 2 * rough * (numbers / (2 * count - numbers)) ** 2
+    # A meter that bends by its whole figure has an H2 of half that. Since the meter is not known,
+    # this counts as one sigma, and half of it for H3.
+    bend_lsb = setup.errors.largest("meter_ppm") * 1e-6 * 2 * setup.sine.amplitude
+    variances[2:4] += (bend_lsb / np.array([2, 4])[: len(variances) - 2]) ** 2
+    return MeterShape(coefficients[:kept], np.sqrt(variances * (numbers > 1))[:kept])
