@@ -141,7 +141,7 @@ def _least_metered_inl(
     estimate: Estimate, codes: Codes, errors_of: Callable[[Curve], Errors]
 ) -> float:
     """The INL that the meter's own readings show, whatever lies between them."""
-    curve = estimate.volts and between(estimate.volts.curve, codes)
+    curve = between(estimate.volts.curve, codes) if estimate.volts else None
     if curve is None:
         return 0.0
     least_lsb, _ = peak_range(curve.inl_low_lsb, curve.inl_high_lsb)

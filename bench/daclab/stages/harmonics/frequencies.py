@@ -21,6 +21,10 @@ def setup_at(
     return retuned(bench.config, bench.analyzer, setup, frequency_hz, harmonics)
 
 
+def harmonics_that_fit(bench: GuardedBench, frequency_hz: float) -> int:
+    return int(usable_band(bench.setup, bench.analyzer.limits).highest_hz / frequency_hz)
+
+
 def higher_setups(bench: GuardedBench, ratio: float = RATIO) -> list[Setup]:
     """From just above the present frequency up to the highest that is usable."""
     setup = bench.setup

@@ -60,7 +60,7 @@ class _Posterior(NamedTuple):
 @cache
 def _draws(count: int) -> Floats:
     """Even points in the unit cube, by the additive recurrence of square roots of primes."""
-    return np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]), np.arange(1.0, count + 1)) % 1.0
+    return np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]), np.arange(1.0, count + 1)) % 1.0
 
 
 def _sizes(draws: Floats, chance: float, least: float, most: Floats | float) -> Floats:
@@ -90,7 +90,7 @@ def _dynamic_covariances(
     frequencies_hz: Floats, coupling_hz: float, least: float, most: float, draws: Floats
 ) -> Floats:
     """For each hypothesis, the covariance of x and q at the stations."""
-    linear, steep, steep_law, slow, slow_law, path, path_law = draws[:7]
+    linear, steep, steep_law, slow, slow_law, path, path_law, path_corner = draws[1:]
     lowest_hz, highest_hz = frequencies_hz.min(), frequencies_hz.max()
     ratios = frequencies_hz / highest_hz
     total = _power(ratios, np.ones_like(linear), _sizes(linear, 1, least, most), _DEPARTURE)
@@ -113,7 +113,9 @@ def _dynamic_covariances(
 
     if coupling_hz * _PATH_REACH > lowest_hz:
         # The voltage across a coupling capacitor, or the flux in a core, against the lowest's.
-        drive = np.hypot(coupling_hz, lowest_hz) / np.hypot(coupling_hz, frequencies_hz)
+        # The part that distorts need not be the one with the highest corner.
+        corners_hz = coupling_hz / _POLE_REACH ** path_corner[:, None]
+        drive = np.hypot(corners_hz, lowest_hz) / np.hypot(corners_hz, frequencies_hz)
         sizes = _sizes(path, _PATH_CHANCE, least, most)
         total += _power(drive, 1 + 2 * path_law, sizes, _PATH_DEPARTURE)
     return total
@@ -176,7 +178,7 @@ def _weigh_group(
     dynamic = _dynamic_covariances(read.frequencies_hz, coupling_hz, sigmas.min() / 3, most, draws)
     # A glitch is as large at every order. What comes of a smooth bend falls steeply.
     orders = (rows[0] + 2) / (rows + 2)
-    falls = orders ** (2 * draws[7][:, None])
+    falls = orders ** (2 * draws[0][:, None])
     hidden = read.sigmas[lowest, rows[0]] * orders * (_HIDDEN_LOW if rows[0] < 2 else _HIDDEN_HIGH)
 
     covariances = dynamic[:, None] * falls[:, is_compared, None, None] ** 2

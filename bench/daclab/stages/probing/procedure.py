@@ -18,7 +18,7 @@ from daclab.procedure.notch import insert_notch
 from daclab.procedure.plan import is_pinned, quickest_rbw_hz
 from daclab.procedure.self_test import self_test_work
 from daclab.stages.harmonics.comb import close_station, find_tone, take_comb, take_comb_behind_notch
-from daclab.stages.harmonics.frequencies import setup_at
+from daclab.stages.harmonics.frequencies import harmonics_that_fit, setup_at
 from daclab.stages.harmonics.patterns import (
     MAIN,
     Schedule,
@@ -107,9 +107,8 @@ def probing_work(config: Config, setup: Setup, effort: Effort) -> Work:
         work += SCALE_WORK
     if effort.retunes and not setup.notch:
         work += Work(2, 0, 24 + effort.passes) * (3 if is_pinned(config) else 6)
-        work += _station_work(min(setup.harmonics, LOW), 1, effort)
-        if not setup.static_to_hz:
-            work += _station_work(min(setup.harmonics, _CHECKED), 1, effort)
+        for most in (LOW,) if setup.static_to_hz else (MAIN, _CHECKED):
+            work += _station_work(min(setup.harmonics, most), 1, effort)
         if setup.harmonics > MAIN and not is_pinned(config):
             work += _station_work(MAIN, _pairs(effort, MAIN), effort)
     return work
@@ -149,10 +148,14 @@ def _choose_stations(
     def at(place: Candidate | None, harmonics: int) -> Setup | None:
         return tuned_to(bench, place, harmonics, PURPOSE, place.low_noise_lsb) if place else None
 
+    def up_to(place: Candidate | None, most: int) -> Setup | None:
+        room = harmonics_that_fit(bench, place.frequency_hz) if place else 0
+        return at(place, min(highest, most, room))
+
     setups = [
         at(choice.main, highest) or at(choice.main, MAIN),
-        at(choice.low, min(highest, LOW)),
-        at(choice.check, min(highest, _CHECKED)),
+        up_to(choice.low, MAIN if choice.check else LOW),
+        up_to(choice.check, _CHECKED),
     ]
     if not at(choice.main, highest):
         reaching = [place for place in candidates if at(place, highest)]

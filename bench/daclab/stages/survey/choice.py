@@ -1,5 +1,6 @@
 """Which of the surveyed frequencies to measure at."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -41,7 +42,7 @@ _CHECK_RATIO = 5.0
 
 @dataclass(frozen=True)
 class Choice:
-    """`main` gets every harmonic, `low` the first seven, and `check` only H2 and H3."""
+    """`main` gets every harmonic, `low` the low ones, and `check` only H2 and H3."""
 
     main: Candidate
     low: Candidate | None = None
@@ -96,13 +97,21 @@ def _band_lsb(low_variance: float, high_variance: float) -> float:
     return float(2 * Z95 * np.sqrt(_LOW_WEIGHT * low_variance + _HIGH_WEIGHT * high_variance))
 
 
-def down_to_the_lowest(ascending: list[Candidate], pinned: Candidate | None = None) -> Choice:
-    """Three frequencies: the lowest, a quiet one for the high orders, and one to check by."""
+def down_to_the_lowest(
+    ascending: list[Candidate], pinned: Candidate | None = None, above: Sequence[Candidate] = ()
+) -> Choice:
+    """Three frequencies: the lowest, a quiet one for the high orders, and one to check by.
+
+    Those `above` leave no room for the high orders.
+    """
     lowest = lowest_worth_reading(ascending)
     places = ascending[ascending.index(lowest) :]
 
     def band_lsb(main: Candidate) -> float:
         dynamic_lsb = max(change_lsb(main, place) for place in places[: places.index(main) + 1])
+        # A change that shows only at the top is taken to be in proportion to frequency.
+        share = main.frequency_hz / places[-1].frequency_hz
+        dynamic_lsb = max(dynamic_lsb, share * change_lsb(main, places[-1]))
         high = main.high_noise_lsb**2 / (2 * _HIGH_READINGS) + (_HIGH_SHARE * dynamic_lsb) ** 2
         # H2 and H3 rest on the lowest frequency, but the others bound how they change.
         return _band_lsb(_low_variance(lowest) + _low_variance(main) / 4, high)
@@ -115,7 +124,7 @@ def down_to_the_lowest(ascending: list[Candidate], pinned: Candidate | None = No
 
     best = min(places, key=score)
     main = pinned or best
-    others = sorted((place for place in places[1:] if place is not main), key=distance)
+    others = sorted((place for place in [*places[1:], *above] if place is not main), key=distance)
     low, check, *_ = [*([] if main is lowest else [lowest]), *others, None, None]
     return Choice(main, low, check, band_lsb(best))
 

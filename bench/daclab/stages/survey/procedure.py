@@ -10,7 +10,7 @@ from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import is_pinned
 from daclab.stages.harmonics.calibration import DYNAMIC_LEFT
 from daclab.stages.harmonics.comb import find_tone, take_comb
-from daclab.stages.harmonics.frequencies import RATIO, higher_setups, setup_at
+from daclab.stages.harmonics.frequencies import RATIO, harmonics_that_fit, higher_setups, setup_at
 from daclab.stages.harmonics.patterns import (
     MAIN,
     noise_of,
@@ -41,7 +41,8 @@ _STEPS_DOWN, _VOUCHED_STEPS_DOWN = 3, 2
 _STRIDE = 10.0
 # Frequencies closer than this, in nepers, show nothing that one of them would not.
 _APART = 0.4
-_PINNED_HARMONICS = 7
+# Against the highest frequency that has room for 15 harmonics: room for 7, and for 3.
+_CHECK_RATIOS = (2.1, 4.7)
 # Only one higher frequency will be used, so the climb takes longer steps, and saves their time.
 _CLIMB_RATIO = 5.0
 # Fewer than this cannot show a law, so they are tried however late it is.
@@ -108,8 +109,7 @@ class _Survey:
 
     def _add_at(self, frequency_hz: float) -> bool:
         setup = self._bench.setup
-        # Only the main station needs room for every harmonic.
-        harmonics = min(setup.harmonics, _PINNED_HARMONICS) if self._pinned else setup.harmonics
+        harmonics = min(setup.harmonics, max(harmonics_that_fit(self._bench, frequency_hz), 3))
         frequency_hz = max(frequency_hz, setup.line_spacing_hz, self._bench.analyzer.limits.min_hz)
         # A frequency is rounded down, which may take it out of the analyzer's range.
         tries_hz = frequency_hz, frequency_hz + 2 * setup.line_spacing_hz
@@ -156,12 +156,14 @@ class _Survey:
             is_worth_it = lowest_worth_reading(self._usable) is lowest
             if not (is_worth_it and self._add_at(lowest.frequency_hz / RATIO)) or self._is_late:
                 break
-        for _ in range(_FEWEST - 1):
-            if down_to_the_lowest(self._usable, self._pinned).check is None:
-                lowest_hz, top_hz = self._usable[0].frequency_hz, self.found[-1].frequency_hz
-                if not self._add_at(top_hz * RATIO):
-                    self._add_at(np.sqrt(lowest_hz * top_hz))
-        return down_to_the_lowest(self._usable, self._pinned)
+        ascending, top_hz = self._usable, self.found[-1].frequency_hz
+        # Where the band leaves too few frequencies, higher ones still have room for H2 and H3.
+        for ratio in _CHECK_RATIOS:
+            above = [place for place in self.found if place.frequency_hz > top_hz]
+            if down_to_the_lowest(ascending, self._pinned, above).check is None:
+                self._add_at(ratio * top_hz)
+        above = [place for place in self.found if place.frequency_hz > top_hz]
+        return down_to_the_lowest(ascending, self._pinned, above)
 
     def _climb(self) -> None:
         for setup in higher_setups(self._bench, _CLIMB_RATIO):
