@@ -104,7 +104,9 @@ def _from_levels(name: str, found: Readings, bits: int, stated: bool) -> Result:
         found = found.for_width(bits)
         assert found.codes is not None
         # A file's noise is not guessed at here: only repeated readings give it a band.
-        estimate = estimate_levels(bits, found.codes, found.levels, found.notes, noise=0.0)
+        estimate = estimate_levels(
+            bits, found.codes, found.levels, found.notes, noise=0.0, with_model=False
+        )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return Result(estimate, {"name": name})

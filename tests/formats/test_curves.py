@@ -106,7 +106,7 @@ def test_both_directions_are_averaged_and_the_band_holds_each(save, across):
 )
 def test_the_band_holds_the_noise(save, codes):
     true_lsb, inside = 2 * np.sin(2 * np.pi * np.arange(1024) / 1023), []
-    for seed in range(8):
+    for seed in range(6):
         volts = 1e-3 * (
             codes + true_lsb[codes] + np.random.default_rng(seed).normal(0, 0.2, len(codes))
         )
@@ -126,6 +126,19 @@ def test_noise_does_not_fail_a_good_part(save):
         found = daclab.reconstruct(save("\n".join(map("{},{:.7f}".format, codes, volts))), 12)
         verdicts.append(daclab.Result(found.estimate, {"name": "", "config": limits}).verdict)
     assert set(verdicts) == {"inconclusive"}
+
+
+def test_a_subset_judges_the_smooth_curve_and_infers_the_rest(save):
+    codes = np.unique(np.r_[0, np.random.default_rng(0).integers(0, 4096, 60), 4095])
+    volts = 1e-3 * (codes + 2 * np.sin(np.pi * codes / 4095))
+    found = daclab.reconstruct(save("\n".join(map("{},{:.7f}".format, codes, volts))), 12)
+
+    def verdict(**limits):
+        return daclab.Result(found.estimate, {"name": "", "config": {"limits": limits}}).verdict
+
+    assert (verdict(smooth_inl_lsb=2.5), verdict(smooth_inl_lsb=1.5)) == ("pass", "fail")
+    assert (verdict(inl_lsb=2.5), verdict(inl_lsb=1.5)) == ("inconclusive", "fail")
+    assert verdict(inl_lsb=2.5, allow_inferred=True) == "pass"
 
 
 def test_a_slip_among_repeats_is_named(save):

@@ -105,8 +105,10 @@ def test_a_bent_scope_does_not_fail_a_good_part(measure, tmp_path):
     samples += 0.03 * (1 - ((samples - 1.6) / 1.5) ** 2)
     result = measure(np.round(samples * 64) / 64, 10, out=tmp_path / "run")
     assert result.figures["inl_peak_lsb"] > 9 and "distortion-assumed" in said(result)
-    judged = daclab.analyze(tmp_path / "run", limits={"inl_lsb": 2}, out=tmp_path / "judged")
-    assert judged.verdict == "inconclusive"
+    judged = daclab.analyze(
+        tmp_path / "run", limits={"inl_lsb": 2, "smooth_inl_lsb": 2}, out=tmp_path / "judged"
+    )
+    assert {check.verdict for check in judged.checks} == {"inconclusive"}
 
 
 def test_steps_that_never_settle_give_no_dnl(measure):

@@ -291,6 +291,8 @@ def _cells_by_column(source: _Source) -> Iterator[tuple[int, str, list[str]]]:
 def _choose(source: _Source, channels: list[_Series], wanted: Wanted) -> tuple[_Series, Channel]:
     """By default, repeated readings are all used."""
     most = max(len(each.columns) for each in channels)
+    if wanted is None and len(channels) == most + 1 > 2:
+        return channels[-1], Channel(0, (channels[-1].heading,))  # one channel, and its repeats
 
     def is_usable(index: int) -> bool:
         values = channels[index].columns[0].values[channels[index].rows]

@@ -20,6 +20,7 @@ RAMP = Sight("ramp", "levels from a capture of a ramp")
 _FEWEST_REPEATS = 8
 # Readings of one code that scatter so many times more than the others' hold a slip or a fault.
 _STRAY = 5
+_LEAST_NOISE_LSB = 1e-3
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,12 @@ def estimate_levels(
     bend: float = 0.0,
     distortion_dbc: float | None = None,
     sees_steps: bool = True,
+    with_model: bool = True,
 ) -> Estimate:
-    """`noise` is the user's figure for one reading. `bend` is 0 except for a captured ramp."""
+    """`noise` is the user's figure for one reading. `bend` is 0 except for a captured ramp.
+
+    `with_model` adds the smooth curve, and a model's estimate of any codes that were not read.
+    """
     codes, levels = np.asarray(codes, dtype=np.int64), np.asarray(levels, dtype=float)
     visit_codes, visit_levels = _visits(codes, levels)
     # Readings taken in a row share the drift, so only separate visits can show it.
@@ -98,15 +103,48 @@ def estimate_levels(
     ends_v = Z95 * abs(lsb) * of_mean(sigma)[[0, -1]]
     # A digitizer's offset and gain are too rough for the DAC's to be judged by them.
     volts = Volts(curve, float(means.levels[0]), lsb, float(ends_v[0]), float(np.hypot(*ends_v)))
-    return Estimate(
+    found = Estimate(
         RAMP if bend else DC_LEVELS,
         bits,
         curve,
         warnings=tuple(warnings),
         details={"levels": findings},
-        smooth_curve=None if sees_steps else curve,
         volts=volts if in_volts and not bend else None,
     )
+    return _with_model(found, means.codes, of_mean(sigma), stated_bend) if with_model else found
+
+
+def _with_model(found: Estimate, codes: Ints, sigmas_lsb: Floats, bend: float) -> Estimate:
+    # SciPy is slow to import.
+    from daclab.stages.volts.estimator import with_inference
+    from daclab.stages.volts.inference import Readings
+
+    assert found.curve is not None
+    if found.sight is RAMP and len(codes) <= np.ptp(codes):
+        # A ramp with barely a sample for each code may miss some, and no model fits its errors.
+        return replace(found, smooth_curve=replace(found.curve, dnl_margin_lsb=None))
+    # The fit needs some noise, even where a simulator's levels have none.
+    noise_lsb = max(float(np.sqrt(np.mean(sigmas_lsb**2))), _LEAST_NOISE_LSB)
+    deviations_lsb, untested = found.curve.deviation_lsb[codes], np.zeros(len(codes), dtype=bool)
+    # The line rests on one reading at each end.
+    read = Readings(found.bits, codes, deviations_lsb, noise_lsb, noise_lsb, untested)
+    found = with_inference(found, read)
+    if not bend or (smooth := found.smooth_curve) is None:
+        return found
+    bent_lsb = _bent_lsb(smooth.code, codes, bend)
+
+    def band(inl_lsb: Floats) -> tuple[Floats, Floats]:
+        low, high = smooth.band(inl_lsb)
+        return low - bent_lsb, high + bent_lsb
+
+    return replace(found, smooth_curve=replace(smooth, band=band))
+
+
+def _bent_lsb(codes: Ints, read: Ints, bend: float) -> Floats:
+    """How far the digitizer may have moved each code. H2 bends the middle, and H3 the quarters."""
+    span = read[-1] - read[0]
+    along = (codes - read[0]) / span
+    return bend * span * np.clip(8 * along * (1 - along), 0, 1)
 
 
 def _visits(codes: Ints, levels: Floats) -> tuple[Ints, Floats]:
@@ -163,7 +201,9 @@ def _roughness(means: _Means) -> float:
         return 0.0
     # The largest tenth may be the DAC's carries. Without it, noise keeps 0.79 of its rms.
     kept = np.sort(sizes)[: int(np.ceil(0.9 * len(sizes)))]
-    return float(np.sqrt(np.mean(kept**2)) / 0.79)
+    rough = np.sqrt(np.mean(kept**2)) / 0.79
+    # Real noise has longer tails than that figure allows for, so leave out only the clear defects.
+    return float(np.sqrt(np.mean(sizes[sizes <= _STRAY * rough] ** 2)))
 
 
 def _with_band(
@@ -173,10 +213,8 @@ def _with_band(
     along = (codes - codes[0]) / (codes[-1] - codes[0])
     # The errors of the two end codes move the line that INL is taken from.
     ends = np.hypot((1 - along) * sigmas_lsb[0], along * sigmas_lsb[-1])
-    # H2 bends the middle most, and H3 the quarters.
-    bent_lsb = bend * (codes[-1] - codes[0]) * np.minimum(1, 8 * along * (1 - along))
     half = np.full(size, np.nan)
-    half[codes] = Z95 * np.hypot(sigmas_lsb, ends) + bent_lsb
+    half[codes] = Z95 * np.hypot(sigmas_lsb, ends) + _bent_lsb(codes, codes, bend)
     # Drift cancels in a step only if both of its codes were read on the same passes.
     steps = np.where(
         np.diff(means.counts) == 0,
