@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -104,18 +105,19 @@ def _read(
     from daclab.formats.captures.samples import Waveform
     from daclab.formats.curves.ramps import NoCounter
     from daclab.formats.curves.reader import readings_for
-    from daclab.formats.reader import harmonics_in
+    from daclab.formats.reader import read_harmonics
     from daclab.formats.recognize import recognize
 
     check_bits(bits)
     content = recognize(path, channel)
+    as_sine = partial(read_harmonics, path, fundamental_hz, channel, sample_rate_hz, content)
     if not isinstance(content, Readings | Waveform):
-        return harmonics_in(path, content, fundamental_hz, sample_rate_hz)
+        return as_sine()
     try:
         readings = readings_for(path, content, bits, range_v)
     except NoCounter as no_counter:
         try:
-            found = harmonics_in(path, content, fundamental_hz, sample_rate_hz)
+            found = as_sine()
         except InputError:
             raise no_counter from None
         if total_dbc([dbc for h, dbc in found.levels_dbc.items() if h > 1]) < _RAMP_THD_DBC:
@@ -123,7 +125,7 @@ def _read(
         reason = str(no_counter).partition("but a ramp, and ")[2]
         note = f"The capture was not read as a counter's ramp, because {reason}."
         return replace(found, notes=(*found.notes, note))
-    return readings or harmonics_in(path, content, fundamental_hz, sample_rate_hz)
+    return readings or as_sine()
 
 
 def _checked_range(range_v: Sequence[float] | None) -> tuple[float, float] | None:
@@ -185,7 +187,7 @@ def _of_harmonics(
     if sample_rate_hz is None and found.update_rate_hz and not published:
         sample_rate_hz = found.update_rate_hz
         rate = format_hz(float(f"{sample_rate_hz:.3g}"))
-        note = f"The capture steps at about {rate}, and that hold was taken out."
+        note = f"The capture steps at about {rate}, so the droop of that hold was corrected."
         found = replace(found, notes=(*found.notes, note))
     if sample_rate_hz is not None:
         found = _under_half_rate(found, sample_rate_hz)

@@ -35,7 +35,12 @@ def holds_zero(result):
         ("ltspice-uneven-steps.txt", 1000, BENT, "resampled"),
         ("ngspice-binary.raw", 1000, BENT, "resampled"),
         ("rigol-index.csv", 730, BENT, "digitizer"),
-        ("span-ends-after-h2.csv", 1000, {2: -80}, "band and SFDR, being outside the span: H3"),
+        (
+            "span-ends-after-h2.csv",
+            1000,
+            {2: -80},
+            "leave out harmonics that are outside the span: H3",
+        ),
         ("tek-rsa-level-first.csv", 2e6, {2: -60, 3: -55, 4: -73, 5: -67}, "span: H6"),
         ("tek-tds-side-header.csv", 730, BENT, "digitizer"),
         ("tek-time-and-data.mat", 730, BENT, "digitizer"),

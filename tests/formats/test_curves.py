@@ -5,6 +5,7 @@ import pytest
 
 import daclab
 from daclab.cli import main
+from release.user import blank_pictures
 
 CODES = np.arange(64)
 INL_LSB = 1.5 * np.sin(np.pi * CODES / 63) ** 2
@@ -33,6 +34,8 @@ FILES = {
     "levels alone": rows("", "{v:.6f}"),
     "any name": rows("DAC,A0", "{c},{v:.6f}"),
     "named like a time": rows("t,A0", "{c},{v:.6f}"),
+    "seconds first": rows("t,code,v", "{n}.25,{c},{v:.6f}"),
+    "an unknown column first": rows("x,code,v", "{n}.25,{c},{v:.6f}"),
     "codes last": rows("Vout,DAC", "{v:.6f},{c}"),
     "read back": rows("DAC,ADC code", "{c},{v:.6f}"),
     "signed": rows("code,volts", "{signed},{v:.6f}"),
@@ -104,6 +107,7 @@ def test_both_directions_are_averaged_and_the_band_holds_each(save, across):
     ],
     ids=["once", "subset", "in a row", "twice"],
 )
+@pytest.mark.slow
 def test_the_band_holds_the_noise(save, codes):
     true_lsb, inside = 2 * np.sin(2 * np.pi * np.arange(1024) / 1023), []
     for seed in range(6):
@@ -153,6 +157,7 @@ def test_a_coarse_meter_widens_the_band(save):
     assert ((result.inl_low_lsb <= INL_LSB) & (result.inl_high_lsb >= INL_LSB)).mean() > 0.9
 
 
+@blank_pictures()
 def test_the_folder_serves_as_a_runs(save, tmp_path, capsys):
     path, run = save(FILES["plain"]), tmp_path / "run"
     words = [
@@ -179,6 +184,12 @@ def test_the_folder_serves_as_a_runs(save, tmp_path, capsys):
         "tue_lsb": "pass",
     }
     assert np.abs((CODES + INL_LSB)[daclab.correct(run)] - CODES).max() < 0.55
+
+
+@pytest.mark.parametrize("heading", ["code,volts", "Vin,Vout"])
+def test_a_sine_with_its_input_beside_it_is_a_capture(save, heading):
+    codes = np.rint(31.5 * (1 + np.sin(0.0537 * np.arange(500)))).astype(int)
+    assert daclab.inspect_file(save(rows(heading, "{c},{v:.6f}", codes)))["kind"] == "capture"
 
 
 def test_set_points_within_a_wider_range(save):
@@ -217,6 +228,7 @@ def test_refusals(save, text, options, cause):
         ("SIMULATED-current-steering-10bit.csv", 10, (-50.5, 50.5)),
     ],
 )
+@pytest.mark.slow
 def test_public_curves(reference_data, name, bits, inl_lsb):
     figures = daclab.reconstruct(reference_data / "transfer-curves" / name, bits).figures
     assert (figures["inl_min_lsb"], figures["inl_max_lsb"]) == pytest.approx(inl_lsb, abs=0.005)

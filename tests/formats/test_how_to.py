@@ -21,6 +21,7 @@ def save_capture(name, codes):
     np.savetxt(name, rows, "%.6f", ",", header="Time (s),CH1 (V),CH2 (V)", comments="")
 
 
+@pytest.mark.slow
 def test_the_how_to_goes_as_it_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = PAGE.read_text(encoding="utf-8")

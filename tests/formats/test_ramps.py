@@ -1,10 +1,13 @@
 """Captures of a counter's ramp, made from known levels, give those levels or a reason why not."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import daclab
+from release.user import blank_pictures
 
 
 def ladder(bits, random):
@@ -99,6 +102,8 @@ def test_every_code_comes_back(measure, bench, seed=1):
     assert inside.mean() > 0.8
 
 
+@pytest.mark.slow
+@blank_pictures()
 def test_a_bent_scope_does_not_fail_a_good_part(measure, tmp_path):
     random = np.random.default_rng(2)
     samples = capture(0.1 + 3 * np.arange(1024) / 1024, random, dwell=40, noise_lsb=3)
@@ -134,6 +139,15 @@ def test_what_would_give_a_wrong_curve_is_refused(measure):
     ]:
         with pytest.raises(daclab.InputError, match=cause):
             measure(samples, bits)
+
+
+def test_other_waves_with_a_jump_are_no_ramps(measure):
+    turns = np.arange(20000) / 4000
+    jumping_sine = np.sin(2 * np.pi * (turns + 0.5 * (turns > 2.25)))
+    slow_pulses = np.clip(5 * (turns % 1), 0, 1)
+    for samples in (jumping_sine, slow_pulses):
+        with suppress(daclab.InputError):
+            assert measure(samples, 8).method != "ramp"
 
 
 def test_flat_ends_are_the_dacs(measure):

@@ -22,21 +22,17 @@ def read_harmonics(
     fundamental_hz: float | None = None,
     channel: Wanted = None,
     dac_rate_hz: float | None = None,
+    content: Content | None = None,
 ) -> Harmonics:
     """Read a harmonic or marker table, a trace, a time capture or a SPICE Fourier table.
 
     `fundamental_hz` picks the tone where the strongest is not the one, or the table has none.
-    `dac_rate_hz` says where harmonics above half that rate are to be found.
+    `dac_rate_hz` says where harmonics above half that rate are to be found. `content` is the
+    file's, if it has been recognised already.
     """
-    return harmonics_in(path, recognize(path, channel), fundamental_hz, dac_rate_hz)
-
-
-def harmonics_in(
-    path: Path, content: Content, fundamental_hz: float | None, dac_rate_hz: float | None
-) -> Harmonics:
     if fundamental_hz is not None and not 0 < fundamental_hz < math.inf:
         raise InputError(f"the fundamental must be above 0 Hz, not {fundamental_hz}")
-    harmonics, _ = analyze(path, content, fundamental_hz, dac_rate_hz)
+    harmonics, _ = analyze(path, content or recognize(path, channel), fundamental_hz, dac_rate_hz)
     if len(harmonics.levels_dbc) < 2:
         raise InputError(
             f"{path}: shows the tone, but no harmonic of it; widen the span, give --sample-rate "

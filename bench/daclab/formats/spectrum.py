@@ -35,4 +35,5 @@ class Harmonics:
 
 
 def missing_note(numbers: Iterable[int], reason: str) -> str:
-    return f"Missing from the curve, its band and SFDR, being {reason}: {name_harmonics(numbers)}."
+    names = name_harmonics(numbers)
+    return f"The curve, its band and SFDR leave out harmonics that are {reason}: {names}."

@@ -74,7 +74,7 @@ def find_legs(samples: Floats) -> list[Leg]:
         return []
     passes = _passes(samples, middle, span)
     wraps = [each for each in passes if each.length * _WRAP_SPEED**2 < len(samples)]
-    if len(wraps) == 1 and (joined := _joined(samples, wraps[0], span)):
+    if len(wraps) == 1 and len(passes) <= 3 and (joined := _joined(samples, wraps[0], span)):
         return [joined]
     longest = max((each.length for each in passes), default=0)
     if longest < 0.6 * _FEWEST_SAMPLES:
@@ -133,6 +133,9 @@ def _crossing(rising: Floats, low: float, high: float) -> float:
 def _rise_samples(rising: Floats, span: float, most_bend: float) -> float | None:
     """How long the leg takes to cross the span, at its mean pace. None if it is not straight."""
     picked = rising[:: len(rising) // 2**20 | 1]
+    # Flat ends that fill half of the time still leave a correlation of 0.95.
+    if len(picked) < 3 or not np.corrcoef(picked, np.arange(len(picked)))[0, 1] > 0.8:
+        return None
     offsets = np.abs(picked - np.mean(np.quantile(picked, [0.001, 0.999]))) / span
     wide, narrow = (len(rising) * float((offsets < share).mean()) for share in (0.4, 0.2))
     return wide / 0.8 if _LEAST_BEND * narrow <= wide <= most_bend * narrow + 2 else None

@@ -88,7 +88,8 @@ def _time_leg(leg: Leg, count: int) -> _Timed:
     # The wrap's tail would swamp the steps.
     samples[:unsettled] = samples[unsettled]
     steps = _count_steps(samples, leg.rise_samples / block, count)
-    can_be_timed = leg.is_whole and leg.wraps
+    # Long flat ends may be the counter's pauses, or those of a pulse.
+    can_be_timed = leg.is_whole and leg.wraps and leg.rise_samples > 0.8 * len(leg.samples)
     if steps is not None and can_be_timed:
         # The count may slip a little, by less than the noise or the digitizer's step hides anyway.
         moves = np.abs(np.diff(samples))

@@ -112,7 +112,9 @@ def _trimmed(part: slice, size: int, rate_hz: float | None) -> list[str]:
 def _remarks(found: CaptureHarmonics, size: int) -> list[str]:
     notes = []
     if found.cycles == 1:
-        notes.append("The record was taken as exactly one cycle; two or more would prove it.")
+        notes.append(
+            "The record was assumed to hold exactly one cycle. Capture two or more to be sure."
+        )
     elif found.cycles < 1.5:
         notes.append(
             f"The record holds only {found.cycles:.4f} cycles, so leakage is hard to tell from "
@@ -156,7 +158,9 @@ def _below_half_rate(
     lines = other_lines(samples, below, {h: fold(h, updates) for h in lost})
     if not any(level > noise + _CLEAR_DB for level, noise in lines.values()):
         return kept
-    notes = [f"Read at their aliases, so their signs are not known: {name_harmonics(lines)}."]
+    notes = [
+        f"These were read at their aliases, so their signs are not known: {name_harmonics(lines)}."
+    ]
     if covered := [h for h in lost if h not in lines]:
         notes.append(missing_note(covered, "aliased onto another line"))
     return replace(

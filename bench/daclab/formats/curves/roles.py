@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from daclab.formats.captures.samples import holds_sine
 from daclab.formats.text.block import NO_READING, Column
 from daclab.model.arrays import Floats
 
@@ -12,7 +13,7 @@ _READ_BACK_HEADING = r"hex|adc|meas|read"
 _INDEX_HEADING = r"^(|#|no\.?|nr\.?|index|idx|row|line|point|sample|step|count|[in])$"
 _IDEAL_HEADING = r"ideal|nominal|expected|theor"
 SET_POINT_HEADING = rf"{_IDEAL_HEADING}|(?<!off)set|target|command|program|request|input|v_?in\b"
-_CONDITION_HEADING = r"time|date|temp|millis|micros"
+_CONDITION_HEADING = r"time|date|temp|millis|micros|elapsed|^t$"
 _SPECTRUM_HEADING = r"harm|order|marker|mkr|freq"
 # Enough rows to judge a column by, so that a deep capture is not gone through many times.
 _JUDGED_ROWS = 2**17
@@ -105,11 +106,11 @@ def looks_like_curve(columns: Sequence[Column]) -> bool:
     if not (key := key_column(columns)) or not (names_codes(key) or could_be_key(key)):
         return _lists_every_code(columns)
     levels = [c for c in columns if c is not key and not is_condition(c) and not counts_rows(c)]
+    if _is_sine(key.values):
+        return False  # the capture has the DAC's input beside its output
     if names_codes(key):
-        if not levels:
-            return is_sweep(key.values)
-        # With a time beside them, codes that are no sweep are those of a sine.
-        return is_sweep(key.values) or not any(c.kind == "time" for c in columns)
+        is_plain = is_whole(key.values) and not any(column.kind == "time" for column in columns)
+        return is_sweep(key.values) or (bool(levels) and (is_plain or _is_orderly(key.values)))
     if not _is_orderly(key.values):
         return False
     # ngspice writes its times again before each signal.
@@ -134,16 +135,28 @@ def could_be_key(key: Column) -> bool:
     return is_whole(key.values) or is_sweep(key.values) or key.says(SET_POINT_HEADING)
 
 
+def _is_one_way(values: Floats) -> bool:
+    """Whether nearly every change is a rise, or nearly every one a fall."""
+    signs = np.sign(np.diff(values[:_JUDGED_ROWS]))
+    return bool(abs(np.nansum(signs)) > 0.9 * np.nansum(np.abs(signs)))
+
+
+def _is_sine(values: Floats) -> bool:
+    """A sweep up and down through a list of codes is much like one, but its ends are sharp."""
+    if _is_one_way(values) or is_sweep(values) or not holds_sine(values, share=0.3):
+        return False
+    at_ends = np.abs(values - (values.min() + values.max()) / 2) > 0.4 * np.ptp(values)
+    # A sine spends 41 % of its time in the outer tenths of its span, and a sweep 20 %.
+    return bool(at_ends.mean() > 0.33)
+
+
 def _is_orderly(values: Floats) -> bool:
     """Whether someone may have chosen these, as against a channel of whole counts or a trigger."""
     distinct = np.unique(values[:_JUDGED_ROWS])
     if len(distinct) < min(len(values), 5):
         return False
-    steps = np.diff(values[:_JUDGED_ROWS])
     is_shuffled = len(distinct) == len(values) and is_sweep(distinct)
-    return bool(
-        max((steps >= 0).mean(), (steps <= 0).mean()) > 0.95 or is_sweep(values) or is_shuffled
-    )
+    return _is_one_way(values) or is_sweep(values) or is_shuffled
 
 
 def _lists_every_code(columns: Sequence[Column]) -> bool:

@@ -119,7 +119,7 @@ def _read(source: _Source, wanted: Wanted) -> Readings:
         codes, set_points, columns = _in_order(source, key, columns)
     else:
         codes, set_points = None, source.complete(key)
-    series, channel = _choose(source, _channels(source, key, columns), wanted)
+    series, channel = _choose(source, _channels(source, key, columns), key, wanted)
     levels = np.concatenate([source.complete(column)[series.rows] for column in series.columns])
     if len(levels) < 2 or np.ptp(levels) == 0:
         raise InputError(
@@ -203,7 +203,9 @@ def _check_no_row_is_lost(source: _Source) -> None:
         steps = np.diff(source.table.rows)
         for row in np.flatnonzero(steps > 1)[:1]:
             if (steps == 1).any():
-                raise source.error(row, "a gap follows, which may be a lost value; add the codes")
+                raise source.error(
+                    row, "a blank line follows, which may be a lost value; add a column of codes"
+                )
 
 
 def _repeats_codes(source: _Source, column: Column, codes: Floats) -> bool:
@@ -288,14 +290,19 @@ def _cells_by_column(source: _Source) -> Iterator[tuple[int, str, list[str]]]:
             yield at, headings.get(at, ""), [table.cell(row, at) for row in range(len(table.rows))]
 
 
-def _choose(source: _Source, channels: list[_Series], wanted: Wanted) -> tuple[_Series, Channel]:
-    """By default, repeated readings are all used."""
+def _choose(
+    source: _Source, channels: list[_Series], key: Column | None, wanted: Wanted
+) -> tuple[_Series, Channel]:
+    """By default, repeated readings are all used, and columns before the codes come last."""
     most = max(len(each.columns) for each in channels)
     if wanted is None and len(channels) == most + 1 > 2:
         return channels[-1], Channel(0, (channels[-1].heading,))  # one channel, and its repeats
 
     def is_usable(index: int) -> bool:
-        values = channels[index].columns[0].values[channels[index].rows]
+        column = channels[index].columns[0]
+        if key and column.position < key.position < channels[-1].columns[0].position:
+            return False
+        values = column.values[channels[index].rows]
         return len(channels[index].columns) == most and bool((values != values[0]).any())
 
     channel = choose(source.path, [each.heading for each in channels], wanted, is_usable)

@@ -41,7 +41,8 @@ def from_trace(trace: Trace, near_hz: float | None, dac_rate_hz: float | None) -
 def _notes(found: TraceHarmonics, rbw_hz: float | None, dac_rate_hz: float | None) -> Iterator[str]:
     if found.folded:
         rates = " and ".join(format_hz(r) for r in (dac_rate_hz, found.sample_rate_hz) if r)
-        yield f"Read at their aliases, for sampling at {rates}: {name_harmonics(found.folded)}."
+        names = name_harmonics(found.folded)
+        yield f"These were read at their aliases, for sampling at {rates}: {names}."
     if found.covered:
         yield missing_note(found.covered, "aliased onto a lower harmonic or 0 Hz")
     if found.outside:
@@ -49,14 +50,15 @@ def _notes(found: TraceHarmonics, rbw_hz: float | None, dac_rate_hz: float | Non
         yield f"{missing_note(found.outside, 'outside the span')} Widen the span{remedy}."
     if found.beside and found.coherent:
         yield (
-            "The trace was taken as a coherent FFT, so the line one bin from each of these is no "
-            f"harmonic, and is not in the curve or SFDR: {name_harmonics(found.beside)}."
+            f"There is a line one bin away from {name_harmonics(found.beside)}. The trace was "
+            "taken as a coherent FFT, where such a line is no harmonic, so it is left out of the "
+            "curve and SFDR."
         )
     elif found.beside and not (found.folded or rbw_hz):
         yield (
-            "Read one point from the tone's multiple, as a swept analyzer may show them: "
-            f"{name_harmonics(found.beside)}. In a coherent FFT such lines are no harmonics; "
-            "if this is one, put the line '# FFT' above its rows."
+            f"{name_harmonics(found.beside)}: read one point away from the exact multiple of the "
+            "tone, where a swept analyzer may show a harmonic. In a coherent FFT, a line there is "
+            "not a harmonic. If this file is such an FFT, put the line '# FFT' above its rows."
         )
     highest_db = max((db for h, db in found.levels_db.items() if h > 1), default=-math.inf)
     if found.stranger and found.stranger[1] > highest_db:
