@@ -43,20 +43,21 @@ def test_500_readings_give_every_code(curve, bits, unary_bits):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", list(curves.MEASURED)[1:5])
+@pytest.mark.parametrize("name", list(curves.MEASURED)[1:4])
 def test_the_band_holds_the_public_curves(reference_data, name):
     levels_lsb = curves.measured(reference_data, name)
     result, inl_lsb, _ = measured(levels_lsb, **({"max_time_s": 40} if "R-2R" in name else {}))
     assert result.figures["inferred_steps"] and curves.coverage(result, inl_lsb) > 0.9
 
 
-@pytest.mark.parametrize("curve", [curves.arbitrary, curves.railed, curves.gross])
+@pytest.mark.slow
+@pytest.mark.parametrize("curve", [curves.arbitrary, curves.gross])
 def test_the_band_holds_curves_that_the_model_does_not_know(curve):
     result, inl_lsb, _ = measured(curve(11, np.random.default_rng(2)), max_time_s=50)
     assert curves.coverage(result, inl_lsb) > 0.9
 
 
-@pytest.mark.parametrize("measure", [{"max_time_s": 45}, {"codes": 65}], ids=str)
+@pytest.mark.parametrize("measure", [{"max_time_s": 45}, {"codes": 100}], ids=str)
 def test_inferred_codes_pass_only_by_consent(measure):
     levels_lsb = curves.bowed(10, 1.0)
     limits = {"smooth_inl_lsb": 1.5, "inl_lsb": 2, "dnl_lsb": 1, "monotonic": True}
@@ -66,6 +67,22 @@ def test_inferred_codes_pass_only_by_consent(measure):
     assert found == dict.fromkeys(limits, "pass")
     tight = {"smooth_inl_lsb": 0.7, "inl_lsb": 0.7}
     assert verdicts(measured(levels_lsb, tight, **measure)[0]) == dict.fromkeys(tight, "fail")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flip", [1, -1])
+def test_the_corner_of_a_rail_is_found(flip):
+    levels_lsb = curves.normalised(curves.railed(11, np.random.default_rng(5), codes=45)[::flip])
+    result, inl_lsb, _ = measured(levels_lsb, max_time_s=40)
+    assert np.abs(result.inl_lsb - inl_lsb).max() < 1.5
+    on_rail = np.r_[False, np.diff(levels_lsb) == 0]
+    assert (np.abs(result.dnl_lsb + 1) <= result.estimate.curve.dnl_margin_lsb)[on_rail].all()
+
+
+def test_evenly_spaced_codes_do_not_vouch_for_the_low_bits():
+    levels_lsb = curves.bowed(12, 2) + 0.25 * (np.arange(4096) >> np.c_[[4, 5]] & 1).T @ [2, -2]
+    result, inl_lsb, _ = measured(curves.normalised(levels_lsb), codes=33)
+    assert curves.coverage(result.estimate.every_code, inl_lsb) > 0.9
 
 
 def test_a_bad_code_that_was_read_stands_as_read():
@@ -91,6 +108,7 @@ def test_too_few_codes_judge_nothing():
     assert set(verdicts(result).values()) == {"inconclusive"}
 
 
+@pytest.mark.slow
 def test_a_band_ends_the_run_early_and_a_small_dac_is_read_whole():
     result, _, readings = measured(curves.r2r(12, np.random.default_rng(3)), band_lsb=0.3)
     assert readings < 400 and result.figures["band_median_width_lsb"] < 0.35

@@ -104,6 +104,22 @@ def test_a_run_does_not_resume_on_other_wiring(chip):
     assert person_at(chip).run(f"{RUN} --resume").status == 0 and worst_error_lsb(chip) < 0.1
 
 
+@pytest.mark.slow
+def test_a_typed_meter_puts_a_spectral_run_in_volts():
+    config = {
+        "dut": {"bits": 8, "range_v": [0, 2.55]},
+        "source": {"driver": "siglent-sdg", "resource": "sim", "sample_rate_hz": 1e7},
+        "analyzer": {"driver": "keysight-x", "resource": "sim"},
+        "meter": {"driver": "manual"},
+        "measure": {"method": "magnitude", "harmonics": 3},
+        "simulate": {"dac": {"model": "ideal"}},
+    }
+    Path("desk.yaml").write_text(json.dumps(config))
+    person = Person(lambda: f"{0.0207 + person.asked[-1] / 100:.4f}", slips={7: "back", 23: "back"})
+    assert person.run(RUN).status == 0 and len(person.asked) == 27
+    assert daclab.load("run").figures["offset_error_v"] == pytest.approx(0.0207)
+
+
 @pytest.mark.parametrize(("typed", "volts"), [("1,650", 1.65), ("-825.0 mV", -0.825), (".5v", 0.5)])
 def test_ways_to_type_a_reading(typed, volts):
     assert ManualMeter(lambda question: typed).measure_volts() == volts

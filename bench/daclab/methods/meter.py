@@ -69,16 +69,18 @@ def _choice(config: Config, instruments: Instruments, setup: Setup) -> Choice | 
         return None
     inner, least = 2**bits - 2 - setup.lowest_code, bits + _SPARE_CODES
 
+    max_readings = None if measure.max_time_s or measure.band_lsb else _USUAL_READINGS
+
     def is_affordable(cost: Cost) -> bool:
         if measure.max_time_s:
             return cost.time_s <= measure.max_time_s
-        return bool(measure.band_lsb) or cost.readings <= _USUAL_READINGS
+        return not max_readings or cost.readings <= max_readings
 
     may_stop_early = measure.band_lsb and inner > least
     if is_affordable(shortest := sweep_cost(instruments, bits, inner)) and not may_stop_early:
         return None
     for count in range(min(inner, MOST_CODES - 2), least - 1, -1):
-        choice = Choice(count, measure.band_lsb, measure.max_time_s)
+        choice = Choice(count, measure.band_lsb, measure.max_time_s, max_readings)
         if is_affordable(shortest := choice.cost(instruments, bits)):
             return choice
     raise InputError(
@@ -114,7 +116,7 @@ class MeterSweep(Method):
     def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:
         if not _choice(config, instruments, setup):
             _codes(config, setup)
-        return replace(setup, sample_rate_hz=config.source.rate_hz, infers_codes=True)
+        return replace(setup, infers_codes=True)
 
     def forecast(self, config: Config, instruments: Instruments, setup: Setup) -> Plan:
         if choice := _choice(config, instruments, setup):

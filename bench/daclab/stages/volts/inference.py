@@ -18,6 +18,8 @@ MOST_CODES = 1500
 # That of the smooth curve which the other methods give by default.
 _SMOOTH_ORDER = 15
 _SMOOTH_CELLS, _SAMPLED_CODES = 4096, 64
+# So many draws of the posterior give a sigma to 7 %. A wide DAC gets a third, to save time.
+_DRAWS = 96
 # The variances are taken as known once fitted, which leaves the band about this much too narrow.
 _WIDENING = 1.15
 # A sound fit misses no reading by this many sigma, nor all of them by the second figure.
@@ -146,10 +148,70 @@ def _warnings(test: UnseenTest, miss_lsb: Floats, sigmas_lsb: Floats) -> tuple[N
     return (Notice("model-misfit", message),)
 
 
+@dataclass
+class _Variances:
+    """Of the fitted levels, of the step up to each, and of the smooth curve."""
+
+    levels: Floats
+    steps: Floats
+    smooth: Floats
+
+
+def _variances_of(fit: LevelFit, smoother: _Smoother, architecture: Architecture) -> _Variances:
+    """The architecture gets the same draws."""
+    bits = fit.model.bits
+    levels, steps = np.zeros((2, 2**bits))
+    smooth = smoother.variance_of_noise(fit.own_variance)
+    draws = _DRAWS if bits <= 18 else _DRAWS // 3
+    for errors in fit.errors(draws):
+        levels += np.sum(errors**2, axis=1) / draws
+        steps[1:] += np.sum(np.diff(errors, axis=0) ** 2, axis=1) / draws
+        smooth += np.sum(smoother.of(errors) ** 2, axis=1) / draws
+        architecture.add_draws(errors)
+    # The model spreads a local feature over its cell, where it may be one jump or a sharp corner.
+    local_lsb = fit.local_lsb() / Z95
+    return _Variances(
+        levels + (local_lsb / 2) ** 2,
+        steps + local_lsb**2,
+        smooth + smoother.of(local_lsb / 2) ** 2,
+    )
+
+
+def _every_code(
+    read: Readings, fit: LevelFit, deviations_lsb: Floats, variances: _Variances, widening: float
+) -> Curve:
+    """Changes the fitted `deviations_lsb` and their `variances` by what each reading adds."""
+    codes, count = read.codes, len(deviations_lsb)
+    # A reading shows its code's own error too, as far as that stands out of the noise.
+    residuals_lsb = read.deviations_lsb - deviations_lsb[codes]
+    shares = np.full(len(codes), fit.own_variance / fit.scatter_variance)
+    shares[residuals_lsb**2 > _ODD_SCORE**2 * fit.scatter_variance] = shares[[0, -1]] = 1
+    deviations_lsb[codes] += shares * residuals_lsb
+    deviations_lsb[: codes[0]] = deviations_lsb[codes[-1] + 1 :] = np.nan
+    own = np.full(count, widening**2 * fit.own_variance)
+    own[codes] = shares * read.noise_lsb**2
+    variances.levels[codes] = np.minimum(variances.levels[codes], read.noise_lsb**2) * (1 - shares)
+    half_lsb = Z95 * np.sqrt(widening**2 * variances.levels + own + read.line_lsb**2)
+
+    is_step_read = np.zeros(count, dtype=bool)
+    is_step_read[codes[1:]] = np.diff(codes) == 1
+    variances.steps[is_step_read] = variances.steps[is_step_read].clip(max=2 * read.noise_lsb**2)
+    inferred = int(np.ptp(codes) - is_step_read.sum())
+    # A limit holds for the worst of all these codes and steps, which lies several sigma out.
+    worst = max(np.sqrt(2 * np.log(max(inferred, 1))), Z95)
+    return Curve(
+        deviations_lsb,
+        lambda inl: (inl - half_lsb, inl + half_lsb),
+        worst * np.sqrt(widening**2 * variances.steps + own + np.roll(own, 1)),
+        inferred,
+        worst_code_lsb=float((worst - Z95) * widening * np.sqrt(fit.own_variance)),
+        is_step_read=is_step_read,
+    )
+
+
 def infer(read: Readings, unary_hint: int | None = None) -> Inferred:
     """Codes outside the outermost readings stay unknown."""
-    fit, count, codes = read.fit(), 2**read.bits, read.codes
-    first, last = codes[[0, -1]]
+    fit, count, (first, last) = read.fit(), 2**read.bits, read.codes[[0, -1]]
     misses = _misses(read, fit)
     test = _test_of(*misses)
     widening = _WIDENING * max(test.rms_score, 1)
@@ -157,48 +219,13 @@ def infer(read: Readings, unary_hint: int | None = None) -> Inferred:
     deviations_lsb, smoother = fit.deviations_lsb(), _Smoother(first, last, count)
     unary_bits = unary_bits_in(deviations_lsb, 2 * fit.own_variance)
     architecture = Architecture(deviations_lsb, unary_bits, unary_hint)
-    variances, step_variances = np.zeros((2, count))
-    smooth_variances = smoother.variance_of_noise(fit.own_variance)
-    draws = 96 if read.bits <= 18 else 32
-    for errors in fit.errors(draws):
-        variances += np.sum(errors**2, axis=1) / draws
-        step_variances[1:] += np.sum(np.diff(errors, axis=0) ** 2, axis=1) / draws
-        smooth_variances += np.sum(smoother.of(errors) ** 2, axis=1) / draws
-        architecture.add_draws(errors)
-
-    # A reading shows its code's own error too, as far as that stands out of the noise.
-    residuals_lsb = read.deviations_lsb - deviations_lsb[codes]
-    shares = np.full(len(codes), fit.own_variance / fit.scatter_variance)
-    shares[residuals_lsb**2 > _ODD_SCORE**2 * fit.scatter_variance] = shares[[0, -1]] = 1
-    deviations_lsb[codes] += shares * residuals_lsb
-    own = np.full(count, widening**2 * fit.own_variance)
-    own[codes] = shares * read.noise_lsb**2
-    variances[codes] *= (1 - shares) ** 2
-    half_lsb = Z95 * np.sqrt(widening**2 * variances + own + read.line_lsb**2)
-
-    is_step_read = np.zeros(count, dtype=bool)
-    is_step_read[codes[1:]] = np.diff(codes) == 1
-    inferred = int(last - first - is_step_read.sum())
-    # A limit holds for the worst of all these codes, whose own error lies several sigma out.
-    worst = max(np.sqrt(2 * np.log(max(inferred, 1))), Z95)
-    step_variances[is_step_read] *= np.max(1 - shares) ** 2
-    margin_lsb = np.sqrt(
-        (Z95 * widening) ** 2 * step_variances + worst**2 * (own + np.roll(own, 1))
-    )
-    deviations_lsb[:first] = deviations_lsb[last + 1 :] = np.nan
-    curve = Curve(
-        deviations_lsb,
-        lambda inl: (inl - half_lsb, inl + half_lsb),
-        margin_lsb,
-        inferred,
-        worst_code_lsb=float((worst - Z95) * widening * np.sqrt(fit.own_variance)),
-        is_step_read=is_step_read,
-    )
+    variances = _variances_of(fit, smoother, architecture)
+    curve = _every_code(read, fit, deviations_lsb, variances, widening)
     spans_all = first <= 1 and last == count - 1
     all_misses = (np.r_[a, b[1:-1]] for a, b in zip(misses, fit.left_out, strict=True))
     return Inferred(
         curve,
-        smoother.curve(deviations_lsb, widening**2 * smooth_variances + read.line_lsb**2),
+        smoother.curve(curve.deviation_lsb, widening**2 * variances.smooth + read.line_lsb**2),
         architecture.describe(curve, widening, test) if spans_all else None,
         _warnings(test, *all_misses),
     )

@@ -12,17 +12,23 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.ndimage import maximum_filter1d
 
 from daclab.model.arrays import Floats, Ints, chunks
 from daclab.stages.codes.elements import Family, fixed_families
+from daclab.stages.volts.rails import Rails
 
 # A wider DAC's lowest bits get a weight each and nothing more, which keeps the fit's cost fixed.
 _MODEL_BITS = 16
 _ITERATIONS, _ROUGH_ITERATIONS = 40, 12
 # No bow is ruled out until readings have ruled it out, however few they are.
 _LEAST_BOW_LSB = 0.5
-# A bit's error and a code's own error start at this size, and are never taken as under the second.
+# Evenly spaced codes may never exercise a low bit, which is then taken to be this far off.
+_LEAST_BIT_LSB = 0.25
+# A code's own error starts at this size, and is never taken as under the second.
 _START_LSB, _LEAST_LSB = 0.3, 0.005
+# Offset, gain and the two rails' levels come before the model's elements.
+_LEADING = 4
 # An element with a smaller variance than this, in LSB squared, has dropped out.
 _NOTHING = 1e-10
 
@@ -42,6 +48,8 @@ class LevelModel:
         of_steps = fixed_families(bits - self._low_bits, np.empty(0))
         families = [_for_levels(family) for family in of_steps if family.name != "gain"]
         self._shapes = sparse.hstack([family.shapes for family in families], format="csr")
+        names = np.repeat([f.name for f in families], [f.shapes.shape[1] for f in families])
+        self._is_local = names == "local"
         counts = [int(family.groups.max()) + 1 for family in families]
         firsts = np.cumsum([1, *counts])
         groups = (family.groups + first for family, first in zip(families, firsts, strict=False))
@@ -50,7 +58,7 @@ class LevelModel:
             np.r_[of_bits, np.repeat([getattr(family, name) for family in families], counts)]
             for name, of_bits in (
                 ("start_lsb", _START_LSB),
-                ("least_lsb", _LEAST_LSB),
+                ("least_lsb", _LEAST_BIT_LSB),
                 ("reluctance", 0.0),
             )
         )
@@ -75,6 +83,13 @@ class LevelModel:
         by_cell[1:] += np.cumsum(self._shapes @ elements[self.bits :], axis=0)[:, None]
         return by_bits
 
+    def local_lsb(self, elements: Floats) -> Floats:
+        """By code: the size of the local element that it lies in, or half that of a neighbour."""
+        sizes = np.abs(elements[self.bits :][self._is_local])
+        sizes = np.maximum(sizes, maximum_filter1d(sizes, 3) / 2)
+        by_step = self._shapes[:, self._is_local].sign() @ sizes
+        return np.repeat(np.r_[by_step[0], by_step], 2**self._low_bits)
+
 
 level_model = lru_cache(maxsize=1)(LevelModel)
 
@@ -87,18 +102,24 @@ class LevelFit:
     ) -> None:
         """A `rough` fit stops early, and is good enough for choosing the next codes."""
         self.model, self._noise = level_model(bits), noise_lsb**2
-        self._rows, self._seen = self._rows_of(codes), deviations_lsb
+        self._rails = Rails(codes, deviations_lsb, noise_lsb)
+        self._rows = self._rows_of(codes)
+        self._seen = deviations_lsb - (self._rails.acting(codes) - codes)
         # The straight line is free to be anything that the readings could need.
-        self._line_variance = (10 + np.ptp(deviations_lsb)) ** 2
+        line = (10 + np.ptp(deviations_lsb)) ** 2
+        # A rail lies within an LSB or so of its corner's level.
+        self._leading_variances = np.array([line, line, 1.0, 1.0])
         #: The variance of a code's own error.
         self.own_variance = _START_LSB**2
         self._learn(_ROUGH_ITERATIONS if rough else _ITERATIONS)
 
     def _rows_of(self, codes: Ints) -> Floats:
-        return np.c_[np.ones(len(codes)), codes / 2**self.model.bits, self.model.rows(codes)]
+        acting = self._rails.acting(codes)
+        line = np.c_[np.ones(len(codes)), acting / 2**self.model.bits]
+        return np.c_[line, self._rails.is_on(codes), self.model.rows(acting)]
 
     def _factorise(self, group_variances: Floats) -> None:
-        self._variances = np.r_[[self._line_variance] * 2, group_variances[self.model.groups]]
+        self._variances = np.r_[self._leading_variances, group_variances[self.model.groups]]
         self._active = self._variances > _NOTHING
         scaled = self._scaled(self._rows)
         prior = scaled @ scaled.T
@@ -126,8 +147,8 @@ class LevelFit:
             self._factorise(variances)
             reach = np.zeros(len(self._variances))
             reach[self._active] = np.einsum("ij,ij->j", self._whitened, self._whitened)
-            freedom = np.bincount(model.groups, reach[2:])
-            squares = np.bincount(model.groups, self._mean[2:] ** 2)
+            freedom = np.bincount(model.groups, reach[_LEADING:])
+            squares = np.bincount(model.groups, self._mean[_LEADING:] ** 2)
             # Reluctance waits a few rounds, until large errors have found their own groups.
             reluctance = model.reluctance * min(iteration / 6, 1)
             wanted = np.maximum(squares / (freedom + reluctance + 1e-9), model.least_lsb**2)
@@ -155,11 +176,18 @@ class LevelFit:
         rows = self._rows_of(codes)
         scaled = self._scaled(rows)
         explained = self._whitened @ scaled.T
-        return rows @ self._mean, scaled @ scaled.T - explained.T @ explained
+        mean_lsb = rows @ self._mean + self._rails.acting(codes) - codes
+        return mean_lsb, scaled @ scaled.T - explained.T @ explained
 
     def deviations_lsb(self) -> Floats:
         """Of every code, without its own error."""
-        return self._every_code(self._mean[:, None])[:, 0]
+        codes = np.arange(2**self.model.bits)
+        return self._every_code(self._mean[:, None])[:, 0] + self._rails.acting(codes) - codes
+
+    def local_lsb(self) -> Floats:
+        """By code: the size of any feature there that follows no bit, such as a jump."""
+        doubt_lsb = self._rails.doubt_lsb(np.arange(2**self.model.bits))
+        return np.maximum(self.model.local_lsb(self._mean[_LEADING:]), doubt_lsb)
 
     def errors(self, count: int) -> Iterator[Floats]:
         """Draws of those deviations' errors from the posterior, a few columns at a time."""
@@ -171,6 +199,9 @@ class LevelFit:
             yield self._every_code(np.ascontiguousarray(draws[:, part]))
 
     def _every_code(self, elements: Floats) -> Floats:
-        levels = self.model.levels(elements[2:])
+        levels = self.model.levels(elements[_LEADING:])
         levels += np.linspace(elements[0], elements[0] + elements[1], len(levels), endpoint=False)
+        codes = np.arange(len(levels))
+        if (is_on := self._rails.is_on(codes)).any():
+            return levels[self._rails.acting(codes)] + is_on @ elements[2:_LEADING]
         return levels

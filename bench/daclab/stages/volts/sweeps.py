@@ -82,6 +82,7 @@ class Choice:
     count: int
     band_lsb: float | None
     max_time_s: float | None
+    max_readings: int | None
 
     @property
     def opening(self) -> int:
@@ -103,6 +104,17 @@ class Choice:
         return cost_of(instruments, self.count, blocks, checks)
 
 
+def _affordable_codes(bench: Bench, choice: Choice) -> float:
+    """A rough DAC needs more rechecks than were planned, and a bench may be slower than it said."""
+    taken = sum(len(load.volts) for load in bench.loads + bench.spoiled)
+    left = choice.max_readings - taken if choice.max_readings else np.inf
+    if choice.max_time_s:
+        left = taken * (choice.max_time_s / bench.clock.elapsed_s - 1)
+    rechecks, levels = (len(of_kind(bench.loads, kind)) for kind in ("recheck", "level"))
+    # Two more visits to the ends are to come, and chosen codes are rechecked twice as often.
+    return (left - 4 * READINGS_PER_VISIT) / (1 + 2 * rechecks / levels)
+
+
 def measure_chosen_codes(bench: Bench, choice: Choice) -> None:
     """Each round starts from the readings that there are, so a typed run can resume anywhere."""
     setup = bench.setup
@@ -113,10 +125,8 @@ def measure_chosen_codes(bench: Bench, choice: Choice) -> None:
     for total in choice.rounds():
         read = metered(setup, bench.loads).readings
         count = total - len(of_kind(bench.loads, "level"))
-        if choice.max_time_s and not isinstance(sweep, TypedSweep):
-            # The bench may be slower than its drivers said, and the test must still fit.
-            affordable = len(bench.loads) * (choice.max_time_s / bench.clock.elapsed_s - 1)
-            count = min(count, int(affordable) - choice.tests)
+        if isinstance(sweep, Sweep):
+            count = int(min(count, _affordable_codes(bench, choice) - choice.tests))
         if count <= 0 or read.is_test.any():
             continue
         fit = read.fit(rough=True)
