@@ -24,6 +24,11 @@ class Entry(NamedTuple):
     found: Quantity | None
     check: Check | None
 
+    @property
+    def gravity(self) -> int:
+        """Higher for a worse verdict, and lowest for none."""
+        return _BY_VERDICT.index(self.check.verdict) if self.check else -1
+
 
 @dataclass(frozen=True)
 class Column:
@@ -69,7 +74,7 @@ class Column:
 
         def badness(entry: Entry) -> tuple[int, float]:
             _, found, check = entry
-            rank = _BY_VERDICT.index(check.verdict) if check else 0
+            rank = entry.gravity
             if found is None:
                 return rank, -math.inf
             if check and self.key == "level_dbm":

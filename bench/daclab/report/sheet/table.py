@@ -82,7 +82,11 @@ def _section(column: Column) -> str:
 
 def _notes(column: Column, worst: Entry) -> Iterator[str]:
     yield worst.found.note if worst.found else worst.check.note if worst.check else ""
-    undecided = (c.note for _, _, c in column.entries if c and c.verdict == "inconclusive")
+    undecided = (
+        check.note
+        for _, found, check in column.entries
+        if check and check.verdict == "inconclusive" and (found is None or found.partial)
+    )
     if column.key != "monotonic":
         yield from list(dict.fromkeys(undecided))[:_OTHER_NOTES]
 
@@ -128,6 +132,8 @@ def _explanation(points: Points) -> str:
         text += " wide enough for every choice of signs."
     else:
         text += " at 95 %."
+    if any(point.ranges_lsb for point in points):
+        text += " Of INL and DNL, Min and Max are the extremes of any code, and Typ is the peak."
     if any(point.checks for point in points):
         text += " A limit passes only if the value meets it with the uncertainty added."
     return text + f" Only {done} of the {len(points)} points have a result." * (done < len(points))

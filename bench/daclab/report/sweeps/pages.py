@@ -37,7 +37,7 @@ def write_sweep_report(sweep: SweepFindings, plots_of: PlotsOf = lambda _: ()) -
     trends = trend_plots(sweep, columns)
     if trends:
         save(_picture(sweep, previews, trends), sweep.folder, "figures")
-    plots = [*histograms(sweep, columns), *_worst_plots(sweep, columns, plots_of)]
+    plots = [*histograms(sweep, columns), *_worst_plots(columns, plots_of)]
     for stem, kind in OVERLAYS.items():
         if overlay := overlay_plot(sweep, previews, kind):
             save(_picture(sweep, previews, [overlay]), sweep.folder, stem)
@@ -54,19 +54,22 @@ def write_sweep_report(sweep: SweepFindings, plots_of: PlotsOf = lambda _: ()) -
     )
 
 
-def _worst_plots(sweep: SweepFindings, columns: list[Column], plots_of: PlotsOf) -> Iterator[Plot]:
-    """For each limit, the plots that show it at its worst point."""
-    worst_for: dict[int, list[Column]] = {}
-    for column in columns:
-        if column.values and (column.is_judged or column.key in _ALWAYS_SHOWN):
-            worst_for.setdefault(column.worst().point.number, []).append(column)
-    for worst in worst_for.values():
-        point = worst[0].worst().point
-        for plot in plots_of(point):
-            for column in [column for column in worst if column.key in plot.shows][:1]:
-                place = named(point, leading_axes(column.points)) or f"point {point.number}"
-                where = f"At {place}, where {column.name} is worst. " * (len(column.points) > 1)
-                yield plot._replace(caption=where + plot.caption)
+def _worst_plots(columns: list[Column], plots_of: PlotsOf) -> list[Plot]:
+    """The plots that show each limit at its worst point. Of two that share one, the graver wins."""
+    wanted = [c for c in columns if c.values and (c.is_judged or c.key in _ALWAYS_SHOWN)]
+    chosen: dict[str, tuple[int, Plot]] = {}
+    plots_by_point: dict[int, Sequence[Plot]] = {}
+    for column in sorted(wanted, key=lambda column: -column.worst().gravity):
+        point = column.worst().point
+        if point.number not in plots_by_point:
+            plots_by_point[point.number] = plots_of(point)
+        place = named(point, leading_axes(column.points)) or f"point {point.number}"
+        where = f"At {place}, where {column.name} is worst. " * (len(column.points) > 1)
+        for plot in plots_by_point[point.number]:
+            if column.key in plot.shows:
+                placed = plot._replace(caption=where + plot.caption)
+                chosen.setdefault(plot.title, (wanted.index(column), placed))
+    return [plot for _, plot in sorted(chosen.values(), key=lambda ranked: ranked[0])]
 
 
 def _main_plots(sweep: SweepFindings, columns: list[Column], previews: Previews) -> list[Plot]:
@@ -129,6 +132,8 @@ def _caveats(done: list[PointFindings], columns: list[Column], previews: Preview
             "INL from harmonics alone is that of a smooth curve. It shows no single-code step, DNL "
             "or monotonicity."
         )
+    if any(point.figures.get("inferred_steps") for point in done):
+        yield "Inferred steps come from a model of the DAC. A defect in one of them may not show."
     if known_hz := [p.confirmed_at_hz for p in done if p.confirmed_at_hz is not None]:
         yield wording.confirmation(max(known_hz), "Every curve")
     if lost := len(done) - len(previews):

@@ -1,7 +1,9 @@
 """A sweep's figures against its axes, and as histograms."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,8 @@ from daclab.report.sweeps.looks import Looks, legend_text
 _LEAST_FOR_HISTOGRAM = 5
 # Serial numbers are cut to this many characters along an axis.
 _TICK_CHARACTERS = 14
+# So many of them fit whole.
+_FEW = 2
 
 
 def _place(point: PointFindings, axis: str | None) -> float:
@@ -47,7 +51,12 @@ def _place(point: PointFindings, axis: str | None) -> float:
 
 def _named_scale(panel: Axes, points: Points, axis: str) -> dict[int, float]:
     groups = list(grouped(points, [axis]).values())
-    texts = [literal(names.axis_value(axis, g[0].values[axis]), _TICK_CHARACTERS) for g in groups]
+    texts = [names.axis_value(axis, group[0].values[axis]) for group in groups]
+    # Serial numbers begin alike, and more of them fit without that.
+    shared = len(re.sub(r"\d+$", "", commonprefix(texts)))
+    if len(texts) > _FEW and shared > 2:
+        texts = [f"…{text[shared:]}" for text in texts]
+    texts = [literal(text, _TICK_CHARACTERS) for text in texts]
     # Wide labels take some of the panel's width for their own margins.
     room = int(0.8 * panel_width_in(panel) / (max(map(text_width_in, texts)) + 0.1))
     step = -(-len(groups) // max(room, 1))
