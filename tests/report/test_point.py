@@ -170,6 +170,16 @@ def test_bounds_and_levels_read_plainly_among_the_limits(sheet_of):
     assert [level[key] for key in ("Typ", "Limit", "Unit")] == ["3.9", "4 ±1.5", "dBm"]
 
 
+def test_the_terminal_says_why_a_verdict_is_inconclusive_and_says_it_once(result_of, capsys):
+    errors_lsb = np.zeros(16)
+    errors_lsb[8] = 0.5
+    print_result(result_of(errors_lsb, limits={"inl_lsb": 0.5, "dnl_lsb": 0.5}))
+    shown = " ".join(capsys.readouterr().out.split())
+    assert re.search(r"inl_lsb 0.50\d* \+/-0.0\d+ LSB against 0.5: inconclusive \(the limit", shown)
+    assert shown.count("lies within the uncertainty") == shown.count("(as above)") == 1
+    assert shown.endswith("no limit fails, but inl_lsb, dnl_lsb could not be shown to hold")
+
+
 def test_whatever_is_judged_is_plotted(runs):
     for method in ("signed", "per-code"):
         shown = {name for plot in view_of(runs[method]).plots() for name in plot.shows}

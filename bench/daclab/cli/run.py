@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from daclab.cli.progress import shown_progress
 from daclab.cli.terminal import (
     exit_status,
-    limit_text,
+    limit_texts,
     obstacle_rows,
     print_result,
     print_rows,
@@ -87,8 +87,9 @@ def _print_sweep(sweep: SweepResult) -> None:
     for code, count in Counter(code for p in sweep.points for code in p.warnings).items():
         rows.append(("Warning", f"{code} at {count} of {len(sweep.points)} points"))
     troubled = [point for point in sweep.points if point.error or exit_status(point.verdict)]
+    said: set[str] = set()
     for point in troubled[:_LISTED_POINTS]:
-        missed = "; ".join(limit_text(c) for c in point.checks if c.verdict != "pass")
+        missed = "; ".join(limit_texts((c for c in point.checks if c.verdict != "pass"), said))
         missed = missed or "the bench was at fault"
         rows.append((point.folder.name, f"{describe(point.values)}: {point.error or missed}"))
     if troubled[_LISTED_POINTS:]:

@@ -122,12 +122,18 @@ def _bench_rows(result: Result) -> Iterator[Row]:
         yield "Retaken", f"{counted(spoiled, 'load')} set aside; readings.jsonl gives the reasons"
 
 
-def limit_text(check: Check) -> str:
+def limit_texts(checks: Iterable[Check], said: set[str]) -> Iterator[str]:
+    """`said` holds the clauses of notes that have been given, and gains the new ones."""
     from daclab.report import wording
 
-    found = plain(f"{check.name} {wording.against_limit(check)}: {check.verdict}")
-    reason = wording.why_inconclusive(check) if check.verdict == "inconclusive" else check.note
-    return found + f" ({plain(reason)})" * bool(reason)
+    for check in checks:
+        is_open = check.verdict == "inconclusive"
+        clauses = (wording.why_inconclusive(check) if is_open else check.note).split("; ")
+        new = [c for c in clauses if c and c not in said and not c.startswith("smallest step")]
+        said.update(new)
+        note = "; ".join(new) or "as above" * is_open
+        found = f"{check.name} {wording.against_limit(check)}: {check.verdict}"
+        yield plain(found + f" ({note})" * bool(note))
 
 
 def _verdict_text(result: Result) -> str:
@@ -145,7 +151,7 @@ def print_result(result: Result) -> None:
         rows += _figure_rows(result)
     rows += _bench_rows(result)
     rows += [("Warning", f"{warning.code}: {warning.message}") for warning in result.warnings]
-    rows += [("Limit", limit_text(check)) for check in result.checks]
+    rows += [("Limit", text) for text in limit_texts(result.checks, set())]
     if result.verdict:
         rows.append(("Verdict", _verdict_text(result)))
     print_rows(rows)

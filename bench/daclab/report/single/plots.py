@@ -155,7 +155,7 @@ def dnl_plots(result: Findings) -> Iterator[Plot]:
     yield Plot("DNL", caption, draw_whole, ("dnl_lsb", "monotonic"))
     step = stated("LSB", Quantity.around(dnl_lsb[worst], margin_lsb[worst]))
     caption = f"The step up to code {first + worst} is off by {step}."
-    yield Plot("DNL around the worst code", caption, draw_close_up, ("dnl_lsb",))
+    yield Plot("DNL around the worst code", caption, draw_close_up, ("dnl_lsb", "monotonic"))
 
 
 def transfer_plots(result: Findings) -> Iterator[Plot]:

@@ -172,6 +172,8 @@ def setting_tables(result: Findings, unused: Collection[str] = ()) -> Iterator[T
     used = {**run.get("setup", {}), **run.get("table", {})}
     if "k" in used:
         used["k"] = f"{2 ** used['k']:,}"
+    if used.get("rbw_hz"):
+        used["rbw_hz"] = format_hz(used["rbw_hz"])
     shown = {
         name: used[key] for key, name in _SETTINGS.items() if used.get(key) and key not in unused
     }

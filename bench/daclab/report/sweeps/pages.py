@@ -157,7 +157,8 @@ def _summary(
         "counts": [(word, counts[word]) for word in tables.OUTCOMES if counts[word]],
         "warnings": sorted(_warnings(sweep)),
         "sheet": data_sheet(sweep.points, columns, trend_lines(sweep.points, columns)),
-        "summaries": [*lot_tables(sweep, columns), tables.troubled_table(sweep, linked)],
+        "summaries": list(lot_tables(sweep, columns)),
+        "troubled": tables.troubled_table(sweep, linked),
         "record": record_table([point.provenance for point in done], {}),
         "caveats": list(_caveats(done, columns, previews)),
     }
