@@ -166,7 +166,7 @@ def test_bounds_and_levels_read_plainly_among_the_limits(sheet_of):
         "≥ 80",
         "pass",
     ]
-    assert "Over harmonics up to 2 with the tone at 1 MHz." in sheet["footnotes"]
+    assert sfdr["Conditions"] == "over harmonics up to 2 with the tone at 1 MHz"
     assert [level[key] for key in ("Typ", "Limit", "Unit")] == ["3.9", "4 ±1.5", "dBm"]
 
 
@@ -178,6 +178,15 @@ def test_the_terminal_says_why_a_verdict_is_inconclusive_and_says_it_once(result
     assert re.search(r"inl_lsb 0.50\d* \+/-0.0\d+ LSB against 0.5: inconclusive \(the limit", shown)
     assert shown.count("lies within the uncertainty") == shown.count("(as above)") == 1
     assert shown.endswith("no limit fails, but inl_lsb, dnl_lsb could not be shown to hold")
+
+
+def test_a_smooth_curve_that_is_judged_has_one_row(runs, sheet_of):
+    result = runs["magnitude"]
+    sheet = sheet_of(
+        Result(result.estimate, {"name": "a", "config": {"limits": {"smooth_inl_lsb": 9}}})
+    )
+    assert [name for name in sheet if "INL" in name] == ["Smooth INL"]
+    assert sheet["Smooth INL"]["Limit"] == "±9"
 
 
 def test_whatever_is_judged_is_plotted(runs):

@@ -65,7 +65,8 @@ def known_distortion(setup: Setup) -> Distortion | None:
         remedy = "use a digitizer with less distortion"
         if setup.receiver_assumed:
             remedy = "give its data sheet's figure as analyzer.accuracy.distortion_dbc"
-        return Distortion(setup.receiver_dbc, reason, remedy, certain=not setup.attenuates)
+        is_fixed = bool(setup.errors.distortion_dbc.value) and not setup.notch
+        return Distortion(setup.receiver_dbc, reason, remedy, is_fixed or not setup.attenuates)
     if setup.notch:
         return None
     if stated_dbc := setup.errors.distortion_dbc.value:

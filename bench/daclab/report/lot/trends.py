@@ -18,6 +18,7 @@ _COMPARED = {
     "offset_error_v": "V",
     "gain_error_percent": "%",
     "inl_lsb": "LSB",
+    "smooth_inl_lsb": "LSB",
     "output_dbm": "dB",
     "level_dbm": "dB",
 }

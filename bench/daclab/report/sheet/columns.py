@@ -93,6 +93,16 @@ def _is_smooth(point: PointFindings, check: Check | None) -> bool:
     return of_harmonics and not sees_steps
 
 
+def _judges_smooth(point: PointFindings) -> bool:
+    return any(check.name == "smooth_inl_lsb" for check in point.checks)
+
+
+def range_of(point: PointFindings, key: str) -> list[float] | None:
+    """The least and the greatest error behind a peak, if they are known."""
+    is_same_curve = key == "smooth_inl_lsb" and _is_smooth(point, None)
+    return point.ranges_lsb.get("inl_lsb" if is_same_curve else key)
+
+
 def _label(point: PointFindings, key: str, check: Check | None) -> str:
     if key == "sfdr_dbc" and key not in point.quantities and point.figures.get(key) is not None:
         return names.HARMONIC_SFDR
@@ -114,6 +124,8 @@ def _smallest_step(point: PointFindings, check: Check | None) -> Quantity | None
 def _found(point: PointFindings, key: str, check: Check | None) -> Quantity | None:
     """What was judged comes first, since it may cover other codes than the plain figure."""
     if "bench-fault" in point.warnings:
+        return None
+    if key == "inl_lsb" and not check and _is_smooth(point, None) and _judges_smooth(point):
         return None
     if key == "monotonic":
         return _smallest_step(point, check)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 # A longer remark would not fit the column of conditions.
-_SHORT = 44
+_SHORT = 50
 
 
 class Notes(NamedTuple):

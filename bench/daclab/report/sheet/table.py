@@ -10,7 +10,7 @@ from daclab.model.quantities import Quantity
 from daclab.report import names
 from daclab.report.digits import Scale, uncertainty
 from daclab.report.page import MARKS, OVER, Number, Table, Verdict
-from daclab.report.sheet.columns import Column, Entry
+from daclab.report.sheet.columns import Column, Entry, range_of
 from daclab.report.sheet.footnotes import arrange
 from daclab.report.sheet.grouping import Points, conditions_of, leading_axes, named
 from daclab.units import format_hz
@@ -47,14 +47,14 @@ def value_cells(found: Sequence[Quantity], scale: Scale, signed: bool = False) -
 
 def _range_cells(column: Column) -> dict[str, Any]:
     """INL and DNL as data sheets give them: the extremes either way, around the typical peak."""
-    ranges = [point.ranges_lsb.get(column.key) for point, found, _ in column.entries if found]
+    ranges = [range_of(point, column.key) for point, found, _ in column.entries if found]
     if not ranges or not all(ranges):
         return {}
     ends_lsb = [end for each in ranges if each for end in each]
     least, most = (Quantity.around(pick(ends_lsb)) for pick in (min, max))
     peaks = value_cells(list(column.values.values()), column.scale)
     return {
-        "Parameter": column.label.removeprefix("Peak "),
+        "Parameter": column.label.removeprefix("Peak ").replace("smooth INL", "Smooth INL"),
         "Min": value_cell(least, column.scale, signed=True),
         "Typ": Number(f"±{peaks['Typ']}"),
         "Max": value_cell(most, column.scale, signed=True),

@@ -38,6 +38,8 @@ _ERRORS = {
     "level_db": "Absolute level",
     "distortion_dbc": "Own distortion",
     "clock_ppm": "Sample clock",
+    "resolution_db": "Step of a reading",
+    "meter_ppm": "Meter's linearity",
 }
 
 
@@ -132,9 +134,7 @@ def _errors_table(errors: Mapping[str, Mapping[str, Any]]) -> Table:
     )
     note = "The uncertainties allow for these."
     if any(error["basis"] == "assumed" for error in errors.values()):
-        note += (
-            " To replace an assumed one, state it under analyzer.accuracy or as source.clock_ppm."
-        )
+        note += " The keys under analyzer.accuracy, and source.clock_ppm, replace assumed ones."
     return Table("Errors of the instruments", rows, note)
 
 

@@ -127,11 +127,8 @@ def _warnings(sweep: SweepFindings) -> Iterator[tuple[str, str]]:
 
 
 def _caveats(done: list[PointFindings], columns: list[Column], previews: Previews) -> Iterator[str]:
-    if any(column.label.endswith(SMOOTH) for column in columns):
-        yield (
-            "INL from harmonics alone is that of a smooth curve. It shows no single-code step, DNL "
-            "or monotonicity."
-        )
+    if any(column.label.endswith(SMOOTH) or column.key == "smooth_inl_lsb" for column in columns):
+        yield ("A smooth curve shows no single-code step, DNL or monotonicity.")
     if any(point.figures.get("inferred_steps") for point in done):
         yield "Inferred steps come from a model of the DAC. A defect in one of them may not show."
     if known_hz := [p.confirmed_at_hz for p in done if p.confirmed_at_hz is not None]:
