@@ -81,7 +81,8 @@ def test_a_change_of_gain_near_zero_volts_is_seen_by_the_meter():
 def test_a_brief_loss_is_taken_again_and_a_lasting_one_is_a_fault(method):
     levels, start = faults.part(method, 0), faults.healthy_operations(method, "reference") // 2
     healthy, _ = faults.run(method, "reference", levels, 0)
-    result, _ = faults.run(method, "reference", levels, 0, Fault("intermittent", start, 12))
+    # It outlasts a block of 12 floor readings, which a loss would leave as they are.
+    result, _ = faults.run(method, "reference", levels, 0, Fault("intermittent", start, 14))
     assert (healthy.details["spoiled_loads"], result.details["spoiled_loads"] > 0) == (0, True)
     assert result.inl_lsb == pytest.approx(healthy.inl_lsb, abs=0.15)
     with pytest.raises(InstrumentError):

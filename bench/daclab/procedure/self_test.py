@@ -4,6 +4,9 @@ It reads the distance between pairs of codes. A carry across four bits, such as 
 worth 8 - 4 - 2 - 1 of the lowest, and nearly any fault among them changes that. A poor DAC changes
 it too, so such a group is then tried bit by bit. A fault reads the same at every place in the
 range, and a rough curve does not.
+
+An analyzer reads each distance as a square wave's fundamental, which a glitch also adds to. So a
+fault must show again with the glitches taken out, by means of the third harmonic.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daclab.model.arrays import from_db
-from daclab.model.pattern import pulse_cycle, spread
+from daclab.model.arrays import Floats, from_db
+from daclab.model.pattern import pulse_cycle
 from daclab.model.readings import Setup
 from daclab.model.wiring import HEAVIEST, LIGHTEST, likely_cause
 from daclab.procedure.bench import Bench
@@ -25,10 +28,14 @@ from daclab_drivers import OverloadError
 KIND = "self-test"
 # Where the other bits stand, as shares of full scale. All are clear of the rails.
 _PLACES = (0.53, 0.29, 0.71, 0.41, 0.63)
+# Bits to a carry. In a longer one, a sound DAC's own errors could hide a fault.
 _GROUP = 4
-_SURE_SIGMAS = 4
+# A step counts as seen from this many times the noise.
+_SEEN_SIGMAS = 4
 # A poor DAC's lowest bits may be off by this much, but one under the second figure is dead.
 _POOR_LSB, _DEAD_LSB = 0.75, 0.05
+# The error in power of a third harmonic against its fundamental: 1 dB, as on an older analyzer.
+_POWER_ERROR = 0.25
 
 #: Returns the size of the step between two codes, in any one unit.
 ReadSpan = Callable[[int, int], float]
@@ -120,7 +127,7 @@ class _Tester:
     def cause(self) -> str | None:
         bits = range(self._setup.bits)
         weights = np.array([self._size_lsb(_Move(1 << bit)) for bit in bits])
-        if weights.max() < _SURE_SIGMAS * self._noise_lsb + 0.1:
+        if weights.max() < _SEEN_SIGMAS * self._noise_lsb + 0.1:
             raise Spoiled(
                 "the signal was lost during the self-test. Check the cable and the source"
             )
@@ -132,7 +139,7 @@ class _Tester:
 
 def self_test_work(bits: int) -> Work:
     """For a sound data path."""
-    loads = 2 + 2 * (bits // 3 + 1)
+    loads = 4 + 2 * (bits // 3 + 1)
     return Work(small_loads=loads, readings=loads + 5)
 
 
@@ -142,11 +149,17 @@ def alternating_codes(setup: Setup) -> tuple[int, int]:
     return max(low, setup.margin), 2**setup.bits - 1 - max(low, setup.margin)
 
 
-def check_data_path(bench: Bench, read: ReadSpan, noise: float) -> None:
-    """Raise Spoiled, with the likely cause, if the codes do not arrive as they were sent."""
+def check_data_path(
+    bench: Bench, read: ReadSpan, noise: float, read_again: ReadSpan | None = None
+) -> None:
+    """Raise Spoiled, with the likely cause, if the codes do not arrive as they were sent.
+
+    `read_again` is a slower and more exact way to read, with which a fault is confirmed.
+    """
     low, high = alternating_codes(bench.setup)
 
     def once() -> None:
+        nonlocal read
         whole = read(low, high)
         if whole <= 10 * noise:
             raise Spoiled("the output does not follow the code. Check the cable and the source")
@@ -154,39 +167,81 @@ def check_data_path(bench: Bench, read: ReadSpan, noise: float) -> None:
         if cause := tester.cause() if tester.finds_a_fault() else None:
             if not 0.8 < read(low, high) / whole < 1.25:
                 raise Spoiled("the level changed during the self-test. Check the cable")
+            read = read_again or read
             raise Spoiled(f"the self-test of the data path failed: {cause}")
 
     # A loose cable can pose as any fault, but hardly twice.
     retaken(bench, once, attempts=2, may_attenuate=True)
 
 
-def check_by_analyzer(bench: Bench, least_db: float) -> float:
-    """Test with square waves. Returns the smallest step, in LSB, that it could have seen."""
-    setup, frames = bench.setup, Frames(bench)
-    sizes: list[float] = []
+class _SquareWaves:
+    """Reads the distance between two codes as a square wave's fundamental, in root milliwatts."""
 
-    def read(low: int, high: int) -> float:
-        nonlocal least_db
-        small_db = least_db - bench.setup.attenuation_db
-        frame, extra_db = next(frames), small_db * (high - low <= SMALL_SHARE * 2**setup.bits)
-        codes = spread(pulse_cycle(frame.size, frame.size // 2, low, high), frame.cycles)
+    def __init__(self, bench: Bench, least_db: float) -> None:
+        self._bench, self._least_db, self._frames = bench, least_db, Frames(bench)
+        self._whole = alternating_codes(bench.setup)
+        #: The fundamental for each LSB, and the path's gain at H3, from the alternating codes.
+        self.per_lsb, self._third_gain = 0.0, 1.0
+        self.noise = self._read_noise()
+
+    @property
+    def _small_db(self) -> float:
+        return self._least_db - self._bench.setup.attenuation_db
+
+    def _read_noise(self) -> float:
+        """With whatever leaks into the output and cannot be avoided."""
+        setup = self._bench.setup
+        middle = 2 ** (setup.bits - 1)
+        self.size(middle, middle + 1)
+        # These ratios keep off the pattern's harmonics.
+        beside_hz = setup.fundamental_hz * np.array([1.13, 1.21, 1.31, 1.43, 1.57])
+        noise_mw = self._bench.read_noise_mw(beside_hz, self._small_db)
+        leak_mw = self._frames.avoid_leaks([1], lambda number: noise_mw, self._small_db)
+        return float(np.sqrt(noise_mw + leak_mw))
+
+    def _lines(self, low: int, high: int, numbers: list[int]) -> Floats:
+        bench, frame = self._bench, next(self._frames)
+        is_small = high - low <= SMALL_SHARE * 2**bench.setup.bits
+        extra_db = self._small_db if is_small else 0.0
+        codes = self._frames.codes(pulse_cycle(frame.size, frame.size // 2, low, high), frame)
         bench.play(KIND, codes, CodePair([low, high]), extra_db)
-        tone_hz = np.array([frame.frequency_hz(setup.sample_rate_hz)])
+        lines_hz = np.array(numbers) * frame.frequency_hz(bench.setup.sample_rate_hz)
         try:
-            sizes.append(from_db(bench.read_at("tone", [1], tone_hz, extra_db))[0])
+            lines = from_db(bench.read_at("tone", numbers, lines_hz, extra_db))
         except OverloadError:
             # A small step that is not small is what the test is for.
             if not extra_db:
                 raise
-            least_db = bench.setup.attenuation_db
-            return read(low, high)
-        return sizes[-1]
+            self._least_db = bench.setup.attenuation_db
+            return self._lines(low, high, numbers)
+        if (low, high) == self._whole:
+            self.per_lsb = lines[0] / (high - low)
+        return lines
 
-    middle = 2 ** (setup.bits - 1)
-    read(middle, middle + 1)
-    beside_hz = setup.fundamental_hz * np.array([1.13, 1.21, 1.31, 1.43, 1.57])
-    noise = bench.read_noise_mw(beside_hz, least_db - bench.setup.attenuation_db) ** 0.5
-    sizes.clear()
-    check_data_path(bench, read, 1.5 * noise)
-    low, high = alternating_codes(setup)
-    return _SURE_SIGMAS * noise * (high - low) / sizes[0]
+    def size(self, low: int, high: int) -> float:
+        return float(self._lines(low, high, [1])[0])
+
+    def size_without_glitch(self, low: int, high: int) -> float:
+        """Of the sizes that H1 and H3 allow, the one nearest to what the codes should give.
+
+        With a step s and a glitch g in quadrature, H1^2 = s^2 + g^2 and (3 H3)^2 = s^2 + 9 g^2.
+        """
+        first, third = self._lines(low, high, [1, 3]) * [1, 3]
+        if (low, high) == self._whole:
+            self._third_gain = third / first
+        third_square = (third / self._third_gain) ** 2
+        glitch_square = (third_square - first**2) / 8
+        error = _POWER_ERROR * third_square / 8
+        if glitch_square < error + (_SEEN_SIGMAS * self.noise) ** 2:
+            return float(first)
+        least, most = np.sqrt(np.maximum(first**2 - glitch_square + np.array([-error, error]), 0))
+        return float(np.clip((high - low) * self.per_lsb, least, most))
+
+
+def check_by_analyzer(bench: Bench, least_db: float) -> float:
+    """Test with square waves. Returns the smallest step, in LSB, that it could have seen."""
+    waves = _SquareWaves(bench, least_db)
+    read_again = waves.size_without_glitch if bench.setup.harmonics >= 3 else None
+    # Five readings may show only two thirds of the noise's amplitude.
+    check_data_path(bench, waves.size, 1.5 * waves.noise, read_again)
+    return _SEEN_SIGMAS * waves.noise / waves.per_lsb

@@ -18,6 +18,8 @@ from daclab.model.arrays import Floats, Ints
 # Carries among this many top bits each get an element of their own.
 TOP_BITS = 10
 _FIELD_BITS = 5
+# A run's few hundred toggles could not reach the taps of a longer string.
+_MOST_STRING_BITS = 9
 _BOW_ORDER = 9
 LOCAL_CELLS, _REGIONS = 256, 64
 _FREE_LSB = 100.0
@@ -123,6 +125,24 @@ def fixed_families(bits: int, sigmas_lsb: Floats) -> Iterator[Family]:
     present, cell_of = np.unique(region_of(steps, bits, LOCAL_CELLS), return_inverse=True)
     regions = present * _REGIONS // LOCAL_CELLS
     yield Family("local", _cells(cell_of, bits), regions, 0.3, 0.0, 2.0)
+
+
+def string_families(bits: int) -> Iterator[Family]:
+    """A fine resistor string repeats every one of its steps in each segment of a coarse one.
+
+    In many parts it changes ends from one segment to the next, and its steps come in reverse.
+    """
+    steps = np.arange(2**bits - 1)
+    # The two strings have about as many taps, since that makes the fewest resistors.
+    widths = {min(width, _MOST_STRING_BITS) for width in range(bits // 2 - 1, (bits + 3) // 2 + 1)}
+    for width in sorted(widths & set(range(2, bits - 1))):
+        last = 2**width - 1
+        taps = steps & last
+        reversing = np.where(steps >> width & 1, last - taps, taps)
+        # Short strings that keep their direction are among the fields of `fixed_families`.
+        for columns in (reversing, taps) if width > _FIELD_BITS else (reversing,):
+            shapes = _columns(steps, columns, 1.0, bits)
+            yield Family("string", shapes, _one_group(shapes), 0.05, 0.0, 1.0)
 
 
 def toggled_families(

@@ -13,18 +13,22 @@ from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup, of_kind, stations
 from daclab.stages.codes.elements import LOCAL_CELLS, region_of
 from daclab.stages.codes.fit import Fit, StepModel
+from daclab.stages.codes.glitch import Areas, Glitches
+from daclab.stages.codes.lines import Lines
 from daclab.stages.codes.scan import Scan, misses_of
-from daclab.stages.codes.toggles import Span, Toggle, all_spans
+from daclab.stages.codes.toggles import Span, all_toggles, spans_of
 from daclab.stages.codes.weights import Architecture, Structure, UnseenTest, unary_bits_of
 from daclab.stages.harmonics.calibration import Calibration
+from daclab.stages.harmonics.patterns import MAIN
 from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
 from daclab.stages.probing.findings import details_of, main_carrier
+from daclab.stages.probing.prober import LOW
 from daclab.stages.probing.warnings import warnings_of
 
 PURPOSE = "steps"
 _SIGHT = Sight("per-code", "every code, from harmonics and toggled steps")
 _DRAWS = 128
-# A miss smaller than this does not count against the model, however sure.
+# A miss smaller than this does not count against the model, however many sigmas it is.
 _TOLERATED_LSB = 0.05
 # A local feature with untoggled steps in it may hide a bad step, if it is larger than this:
 # the first figure on a regular DAC, and up to the second on a rough one.
@@ -34,6 +38,8 @@ _SCANNED_FEATURE_LSB = 1.0
 # Local features over this share of the range are no longer local.
 _WIDESPREAD = 0.15
 _MISFIT_WIDENING = 2.0
+# A part in quadrature that nobody reads can pass for one in phase, either way or not at all.
+_QUADRATURE_SHARE = 0.5
 # With no scan to measure what the fit leaves out, this factor keeps single runs inside the band.
 _UNSCANNED_WIDENING = 1.6
 
@@ -46,7 +52,7 @@ class EveryCode:
 
 
 @dataclass
-class _Doubt:
+class _Uncertainty:
     """The variance of each code's INL and DNL, a factor on their sigmas, and signs of misfit."""
 
     inl_variance: Floats
@@ -69,6 +75,20 @@ def fit_spans(model: StepModel, spans: list[Span], rough: bool = False) -> Fit:
         for span, turn in zip(spans, turned, strict=True)
     ]
     return Fit(model, spans, rough)
+
+
+def with_glitch_errors(signed: SignedHarmonics, areas: Areas) -> SignedHarmonics:
+    """Above the low harmonics, the probes do not tell a sine's glitches from its steps.
+
+    A sine crosses each carry twice, so a glitch of area G adds up to 4 f G to every harmonic.
+    """
+    carries = 2.0 ** np.arange(len(areas.total_lsb_s))[::-1]
+    errors_lsb_s = np.hypot(areas.same_sign_lsb_s, _QUADRATURE_SHARE * areas.reversing_lsb_s)
+    frequencies_hz = np.zeros(len(signed.sigmas_lsb))
+    for fit in sorted(signed.fits, key=lambda fit: fit.frequency_hz):
+        frequencies_hz[LOW + 1 : fit.calibration.setup.harmonics + 1] = fit.frequency_hz
+    errors_lsb = 4 * frequencies_hz * np.sqrt(carries @ errors_lsb_s**2 / 2)
+    return replace(signed, sigmas_lsb=np.hypot(signed.sigmas_lsb, errors_lsb))
 
 
 def _ends(spans: list[Span]) -> tuple[np.ndarray, np.ndarray]:
@@ -166,40 +186,44 @@ def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]
     return inl_variance, np.r_[0, worst * (step_variance + 2 * code_variance)]
 
 
-def _allow_for_unseen_test(doubt: _Doubt, test: UnseenTest, toggled: np.ndarray) -> None:
-    doubt.widening *= max(test.rms_score, 1)
+def _allow_for_unseen_test(
+    uncertainty: _Uncertainty, test: UnseenTest, toggled: np.ndarray
+) -> None:
+    uncertainty.widening *= max(test.rms_score, 1)
     if test.rms_score > 2 or test.worst_score > 5.5:
-        doubt.reasons.append(f"it missed unseen readings by {test.rms_miss_lsb:.2g} LSB rms")
-        doubt.inl_variance[1:-1] += test.rms_miss_lsb**2
-        doubt.dnl_variance[1:] += test.rms_miss_lsb**2 * ~toggled
+        uncertainty.reasons.append(f"it missed unseen readings by {test.rms_miss_lsb:.2g} LSB rms")
+        uncertainty.inl_variance[1:-1] += test.rms_miss_lsb**2
+        uncertainty.dnl_variance[1:] += test.rms_miss_lsb**2 * ~toggled
 
 
-def _allow_for_contradictions(doubt: _Doubt, fit: Fit) -> None:
+def _allow_for_contradictions(uncertainty: _Uncertainty, fit: Fit) -> None:
     miss, sigma = fit.left_out
     if (np.abs(miss) > 6 * sigma + _TOLERATED_LSB).any():
-        doubt.reasons.append("some readings contradict all the others")
-        doubt.widening *= _MISFIT_WIDENING
+        uncertainty.reasons.append("some readings contradict all the others")
+        uncertainty.widening *= _MISFIT_WIDENING
 
 
-def _scanned(fit: Fit, windows: list[Load], toggled: np.ndarray) -> tuple[Scan | None, Floats]:
+def _scanned(
+    fit: Fit, lines: Lines, areas: Areas, windows: list[Load], toggled: np.ndarray
+) -> tuple[Scan | None, Floats]:
     """The scan, if there was one, and the most that each untoggled step may be hiding."""
     if not windows:
         return None, _unscanned_lsb(fit, toggled)
     # The fit smears a defect a little over its neighbours, which read as a regular DAC would.
     scans = [
-        Scan([misses_of(fit.model.calibration, load, levels_lsb) for load in windows])
+        Scan([misses_of(lines, areas, load, levels_lsb) for load in windows])
         for levels_lsb in (fit.levels_lsb, fit.regular_levels_lsb())
     ]
     hidden_lsb = np.minimum(*(scan.unresolved_lsb(toggled) for scan in scans))
     return min(scans, key=lambda scan: scan.code_sigma_lsb), hidden_lsb
 
 
-def _allow_for_hidden(doubt: _Doubt, hidden_lsb: Floats, tolerated_lsb: float) -> None:
-    doubt.dnl_variance[1:] += hidden_lsb**2
-    doubt.inl_variance[1:-1] += (hidden_lsb[1:] / 2) ** 2
+def _allow_for_hidden(uncertainty: _Uncertainty, hidden_lsb: Floats, tolerated_lsb: float) -> None:
+    uncertainty.dnl_variance[1:] += hidden_lsb**2
+    uncertainty.inl_variance[1:-1] += (hidden_lsb[1:] / 2) ** 2
     if hidden_lsb.max() > tolerated_lsb:
         worst = np.flatnonzero(hidden_lsb == hidden_lsb.max())
-        doubt.reasons.append(f"it departs most near codes {worst[0]} to {worst[-1] + 1}")
+        uncertainty.reasons.append(f"it departs most near codes {worst[0]} to {worst[-1] + 1}")
 
 
 def _lost_signal(spans: list[Span], bits: int) -> bool:
@@ -208,15 +232,16 @@ def _lost_signal(spans: list[Span], bits: int) -> bool:
     return sum(0.15 < place < 0.85 for place in silent) >= 3
 
 
-def _warnings(doubt: _Doubt, spans: list[Span], bits: int) -> list[Notice]:
+def _warnings(uncertainty: _Uncertainty, spans: list[Span], bits: int) -> list[Notice]:
     if _lost_signal(spans, bits):
         return [contradiction("Toggles between codes several LSB apart read as nothing")]
+    reasons = "; ".join(uncertainty.reasons)
     message = (
-        f"The curve does not follow the structural model: {'; '.join(doubt.reasons)}. The band is "
+        f"The curve does not follow the structural model: {reasons}. The band is "
         "widened, and a step that was not toggled may be worse than shown. Check with "
         "method: meter."
     )
-    return [Notice("model-misfit", message)] if doubt.reasons else []
+    return [Notice("model-misfit", message)] if uncertainty.reasons else []
 
 
 def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> EveryCode:
@@ -224,32 +249,33 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     own = stations(setup, loads, PURPOSE)
     calibration = Calibration(*own[-1]) if own else signed.calibration
     windows = of_kind(loads, "window")
-    model, spans = (
-        StepModel(setup.sine, signed, calibration, bool(windows)),
-        all_spans(calibration, loads),
-    )
+    lines, areas = Lines(calibration, own[-1].loads if own else []), Glitches(setup, loads).areas
+    model = StepModel(setup.sine, with_glitch_errors(signed, areas), calibration, bool(windows))
+    spans = spans_of(toggles := all_toggles(lines, loads))
     fit, toggled = fit_spans(model, spans), _toggled_steps(spans, setup.bits)
     inl_lsb = end_point_inl(fit.levels_lsb - np.arange(2**setup.bits))
     architecture = Architecture(inl_lsb, unary_bits_of(fit), setup.unary_bits)
-    scan, hidden_lsb = _scanned(fit, windows, toggled)
+    scan, hidden_lsb = _scanned(fit, lines, areas, windows, toggled)
     inl_variance, dnl_variance = np.add(
         _fit_variances(fit, inl_lsb, architecture), _untoggled_variances(fit, toggled)
     )
 
-    doubt = _Doubt(
+    uncertainty = _Uncertainty(
         inl_variance, dnl_variance, 1.0 if scan or toggled.all() else _UNSCANNED_WIDENING, []
     )
-    held = np.repeat([Toggle(**load.about).held_out for load in of_kind(loads, "toggle")], 2)
+    held = np.repeat([toggle.held_out for toggle in toggles], 2)
     if test := _test_on_unseen(model, spans, held) if held.any() else None:
-        _allow_for_unseen_test(doubt, test, toggled)
-    _allow_for_contradictions(doubt, fit)
-    _allow_for_hidden(doubt, hidden_lsb, _SCANNED_FEATURE_LSB if scan else 0.0)
+        _allow_for_unseen_test(uncertainty, test, toggled)
+    _allow_for_contradictions(uncertainty, fit)
+    _allow_for_hidden(uncertainty, hidden_lsb, _SCANNED_FEATURE_LSB if scan else 0.0)
 
     inferred, scanned_lsb = int((~toggled).sum()), scan.code_sigma_lsb if scan else 0.0
-    doubt.inl_variance[1:-1] += scanned_lsb**2 * ~toggled[1:]
+    uncertainty.inl_variance[1:-1] += scanned_lsb**2 * ~toggled[1:]
     if scan:
-        doubt.dnl_variance[1:] += (scan.smallest_step_lsb / Z95) ** 2 * ~toggled
-    half_lsb, margin_lsb = Z95 * doubt.widening * np.sqrt([doubt.inl_variance, doubt.dnl_variance])
+        uncertainty.dnl_variance[1:] += (scan.smallest_step_lsb / Z95) ** 2 * ~toggled
+    half_lsb, margin_lsb = (
+        Z95 * uncertainty.widening * np.sqrt([uncertainty.inl_variance, uncertainty.dnl_variance])
+    )
     worst_sigmas = max(np.sqrt(2 * np.log(max(inferred, 1))) - Z95, 0)
     curve = Curve(
         inl_lsb,
@@ -260,8 +286,20 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
         smallest_defect_lsb_codes=scan.smallest_defect_lsb_codes if scan else None,
         is_step_read=np.r_[False, toggled],
     )
-    structure = architecture.describe(curve, doubt.widening, test)
-    return EveryCode(curve, structure, _warnings(doubt, spans, setup.bits))
+    structure = architecture.describe(curve, uncertainty.widening, test)
+    return EveryCode(curve, structure, _warnings(uncertainty, spans, setup.bits))
+
+
+def _without_high_misfits(signed: SignedHarmonics) -> SignedHarmonics:
+    """A glitch makes the probes of a high harmonic disagree, since its quadrature is not read.
+
+    Its sigma has grown to match, and the steps test it, so that is no misfit of their model.
+    """
+    fits = [
+        replace(fit, excess=np.where(np.arange(len(fit.excess)) + 2 > MAIN, 1, fit.excess))
+        for fit in signed.fits
+    ]
+    return replace(signed, fits=fits)
 
 
 def estimate_per_code(
@@ -272,7 +310,12 @@ def estimate_per_code(
 ) -> Estimate:
     signed = signed_harmonics(setup, loads)
     harmonics, steps = listed(signed), find_steps(setup, loads, signed)
-    warnings = [each for each in warnings_of(signed, harmonics) if each.code != "below-noise"]
+    judged = signed if setup.predates_format_3 else _without_high_misfits(signed)
+    warnings = [each for each in warnings_of(judged, harmonics) if each.code != "below-noise"]
+    carrier, glitches = main_carrier(setup, loads), Glitches(setup, loads)
+    details = {"structure": steps.structure, **details_of(setup, loads, signed)}
+    if glitches:
+        details["glitch"] = glitches.of_major_carry(carrier)
     return Estimate(
         sight,
         setup.bits,
@@ -280,7 +323,7 @@ def estimate_per_code(
         harmonics,
         setup.sine,
         (*warnings, *steps.warnings),
-        {"structure": steps.structure, **details_of(setup, loads, signed)},
-        main_carrier(setup, loads),
+        details,
+        carrier,
         smooth_curve=signed.smooth_curve(setup.sine),
     )

@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 
 from daclab.model.arrays import Floats, Ints, chunks
 from daclab.model.pattern import Sine
-from daclab.stages.codes.elements import Family, fixed_families, toggled_families
+from daclab.stages.codes.elements import Family, fixed_families, string_families, toggled_families
 from daclab.stages.codes.toggles import Span
 from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.probing.estimator import SignedHarmonics
@@ -33,6 +33,8 @@ class StepModel:
         # Harmonics from a short pattern stand for those of one that visits every code.
         sine = replace(sine, k=max(sine.k, sine.bits + 2))
         self.families = list(fixed_families(sine.bits, signed.sigmas_lsb))
+        if not calibration.setup.predates_format_3:
+            self.families += string_families(sine.bits)
         numbers = np.arange(1, len(signed.coefficients_lsb))[:, None]
         # A step adds a pulse to the sine, as wide as the time that the pattern spends above it.
         dwell = np.bincount(sine.cycle(), minlength=2**sine.bits) / 2**sine.k

@@ -1,4 +1,4 @@
-"""Single codes: toggles wherever the fit is least sure, then a scan for what it has missed."""
+"""Single codes: toggles wherever the fit is most uncertain, then a scan for what it has missed."""
 
 import numpy as np
 
@@ -9,22 +9,27 @@ from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
 from daclab.procedure.guarded import GuardedBench
 from daclab.stages.codes.elements import TOP_BITS, region_of, step_orders
+from daclab.stages.codes.estimator import with_glitch_errors
 from daclab.stages.codes.fit import StepModel
+from daclab.stages.codes.glitch_procedure import GLITCH_WORK, measure_glitches
 from daclab.stages.codes.scanning import WINDOW, fewest_windows, further_windows, scan_windows
-from daclab.stages.codes.stepper import Stepper, quiet_setup
+from daclab.stages.codes.station import StepStation, quiet_setup
 from daclab.stages.codes.toggler import Toggler
 from daclab.stages.harmonics.comb import close_station
 from daclab.stages.probing.procedure import Probed
 
 MAX_BITS = 20
 USUAL_TIME_S = 900.0
-#: Toggling stops once no step is in more doubt than this, beyond a reading's own noise.
-SURE_LSB = 0.008
-_TOGGLE, _ANCHOR = Work(0, 1, 3), Work(1, 0, 2)
+# Toggling stops once no step's sigma is over this, a sixtieth of a usual limit on DNL.
+_TARGET_SIGMA_LSB = 0.008
+_TOGGLE, _ANCHOR, _BLANKS = Work(0, 1, 3), Work(1, 0, 2), Work(0, 2, 12)
 # A DAC with no more steps than this has them all toggled.
 _FEW_STEPS = 255
+# These give 48 readings, whose rms miss is good to a tenth.
 _HELD_OUT = 24
+# Four of each of the lowest four bits.
 _LOW_BIT_TOGGLES = 16
+# Each round refits, which takes the host most of its time.
 _ROUNDS = 3
 # A local feature counts from this size.
 _LOCAL_LSB = 0.05
@@ -35,6 +40,7 @@ _SCAN_SHARE = 0.8
 def steps_work(setup: Setup, effort: Effort) -> Work:
     """The least that `measure_steps` does."""
     steps, opening = 2**setup.bits - 1, Work(5, 0, 50 + effort.floor_readings)
+    opening += (GLITCH_WORK + _BLANKS) * effort.spare_loads
     if steps <= _FEW_STEPS:
         return opening + _TOGGLE * steps + _ANCHOR * (4 + steps // 8)
     toggles = 4 * setup.bits + 32 + _HELD_OUT
@@ -54,7 +60,7 @@ def _first_steps(toggler: Toggler, unary_hint: int | None, random: np.random.Gen
             steps = np.array([random.choice(quarter) for quarter in np.array_split(steps, 4)])
         chosen.append(steps)
     # End-point INL hangs on the two end codes, so their steps are always measured.
-    ends = np.array([toggler.stepper.bench.setup.lowest_code, len(orders) - 1])
+    ends = np.array([toggler.station.bench.setup.lowest_code, len(orders) - 1])
     return np.concatenate([*chosen, np.setdiff1d(ends, np.concatenate(chosen))])
 
 
@@ -77,29 +83,29 @@ def _candidates(toggler: Toggler, random: np.random.Generator) -> Ints:
     return toggler.untoggled(np.unique(np.concatenate(pools)))
 
 
-def _least_sure(
-    covariance: Floats, noise_variance: float, count: int, sure_lsb: float
+def _most_uncertain(
+    covariance: Floats, noise_variance: float, count: int, target_sigma_lsb: float
 ) -> list[int]:
     """Pick greedily, each time allowing for what the earlier picks will have shown."""
-    doubt = np.diag(covariance).copy()
-    shown = np.zeros((count, len(doubt)))
+    variances = np.diag(covariance).copy()
+    shown = np.zeros((count, len(variances)))
     picks: list[int] = []
-    for row in range(min(count, len(doubt))):
-        pick = int(doubt.argmax())
-        if doubt[pick] < sure_lsb**2:
+    for row in range(min(count, len(variances))):
+        pick = int(variances.argmax())
+        if variances[pick] < target_sigma_lsb**2:
             break
         shown[row] = covariance[pick] - shown[:row, pick] @ shown[:row]
-        shown[row] /= np.sqrt(doubt[pick] + noise_variance)
-        doubt -= shown[row] ** 2
-        doubt[pick] = -np.inf
+        shown[row] /= np.sqrt(variances[pick] + noise_variance)
+        variances -= shown[row] ** 2
+        variances[pick] = -np.inf
         picks.append(pick)
     return picks
 
 
-def _toggle_until_sure(
-    toggler: Toggler, random: np.random.Generator, deadline: Deadline, sure_lsb: float
+def _toggle_to_target(
+    toggler: Toggler, random: np.random.Generator, deadline: Deadline, target_sigma_lsb: float
 ) -> None:
-    bench = toggler.stepper.bench
+    bench = toggler.station.bench
     toggle_s = bench.time_s(_TOGGLE)
     for rounds_left in range(_ROUNDS, 0, -1):
         toggler.refit()
@@ -108,8 +114,8 @@ def _toggle_until_sure(
         count = int(deadline.left_s / toggle_s / rounds_left)
         covariance = toggler.fit.predict(steps, steps + 1)[1]
         # A step that is known as well as a toggle would show it gains little from one.
-        picks = _least_sure(
-            covariance, noise_variance, count, max(sure_lsb, np.sqrt(noise_variance))
+        picks = _most_uncertain(
+            covariance, noise_variance, count, max(target_sigma_lsb, np.sqrt(noise_variance))
         )
         if not picks:
             break
@@ -127,9 +133,9 @@ def _held_out_steps(toggler: Toggler, random: np.random.Generator) -> Ints:
     return random.choice(steps, _HELD_OUT, False, chances / chances.sum())
 
 
-def _toggle_and_scan(toggler: Toggler, deadline: Deadline, sure_lsb: float) -> None:
-    stepper, random = toggler.stepper, np.random.default_rng(0)
-    bench, config = stepper.bench, stepper.bench.config
+def _toggle_and_scan(toggler: Toggler, deadline: Deadline, target_sigma_lsb: float) -> None:
+    station, random = toggler.station, np.random.default_rng(0)
+    bench, config = station.bench, station.bench.config
     window_s = bench.time_s(WINDOW)
     fewest = fewest_windows(bench.setup, bench.effort)
     before_test = deadline.reserving(bench.time_s(_TOGGLE * _HELD_OUT))
@@ -137,7 +143,7 @@ def _toggle_and_scan(toggler: Toggler, deadline: Deadline, sure_lsb: float) -> N
 
     def further() -> int:
         spare_s = _SCAN_SHARE * before_scan.left_s
-        return further_windows(bench, config.limits.defect_lsb, stepper.small_noise_lsb, spare_s)
+        return further_windows(bench, config.limits.defect_lsb, station.small_noise_lsb, spare_s)
 
     first = _first_steps(toggler, bench.setup.unary_bits, random)
     # The low bits come first, since every later reference is made of them.
@@ -145,24 +151,27 @@ def _toggle_and_scan(toggler: Toggler, deadline: Deadline, sure_lsb: float) -> N
     toggler.refit()
     toggler.toggle(first[_LOW_BIT_TOGGLES:], before_scan)
     spare = before_scan.reserving(further() * window_s)
-    sure_lsb = max(sure_lsb, (config.measure.band_lsb or 0) / 20)
-    _toggle_until_sure(toggler, random, spare.share(0.7), sure_lsb)
+    target_sigma_lsb = max(target_sigma_lsb, _TARGET_SIGMA_LSB, (config.measure.band_lsb or 0) / 20)
+    _toggle_to_target(toggler, random, spare.share(0.7), target_sigma_lsb)
     if fewest:
         scan_windows(toggler, fewest + further(), before_test)
     toggler.toggle(_held_out_steps(toggler, random), deadline, held_out=True)
 
 
 def measure_steps(
-    bench: GuardedBench, probed: Probed, deadline: Deadline, sure_lsb: float = SURE_LSB
+    bench: GuardedBench, probed: Probed, deadline: Deadline, target_sigma_lsb: float = 0.0
 ) -> None:
-    with bench.tuned(quiet_setup(bench, probed.candidates)):
-        stepper, setup = Stepper(bench), bench.setup
-        toggler = Toggler(stepper, StepModel(setup.sine, probed.harmonics, stepper.calibration))
+    """A sigma of `target_sigma_lsb` in a single step is not worth more time."""
+    areas = measure_glitches(bench, every_order=True).areas
+    with bench.tuned(quiet_setup(bench, probed.candidates, areas)):
+        station, setup = StepStation(bench, areas), bench.setup
+        harmonics = with_glitch_errors(probed.harmonics, areas)
+        toggler = Toggler(station, StepModel(setup.sine, harmonics, station.calibration))
         deadline = deadline.reserving(bench.time_s(_ANCHOR * 4))
         if 2**setup.bits - 1 <= _FEW_STEPS:
             # Going upwards, each step finds its reference among those just measured.
             toggler.toggle(toggler.untoggled(np.arange(2**setup.bits - 1)), deadline)
         else:
-            _toggle_and_scan(toggler, deadline, sure_lsb)
-        stepper.anchor()
+            _toggle_and_scan(toggler, deadline, target_sigma_lsb)
+        station.anchor()
         close_station(bench)

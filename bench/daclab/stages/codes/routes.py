@@ -31,4 +31,4 @@ def measure_steps(
             layout_for(bench.setup)
             and staircases.measure_staircases(bench, deadline, max(sure_lsb, staircases.SURE_LSB))
         ):
-            toggles.measure_steps(bench, probed, deadline, max(sure_lsb, toggles.SURE_LSB))
+            toggles.measure_steps(bench, probed, deadline, sure_lsb)

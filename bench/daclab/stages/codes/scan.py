@@ -5,6 +5,9 @@ spends 2 / (pi W) of its time or more on each, and has no strong carrier to rais
 defect of h LSB over w codes adds about 4 h w / (pi W) to its harmonics. Those are compared with
 what the fitted curve predicts. The analyzer makes H2 and H3 itself, so H4 to H6 are used: no place
 in the window is near a null of all three.
+
+A glitch of area G at frequency f adds up to 4 f G to each of them. That much is allowed for, and
+counts in the smallest defect that the scan would see.
 """
 
 from dataclasses import dataclass
@@ -12,18 +15,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daclab.model.arrays import Floats
-from daclab.model.pattern import harmonics_of, window_cycle
-from daclab.model.readings import Load
-from daclab.stages.codes.toggles import readings_of
-from daclab.stages.harmonics.calibration import Calibration
+from daclab.model.arrays import NEPER_PER_DB, Floats
+from daclab.model.pattern import Frame, harmonics_of, window_cycle
+from daclab.model.readings import Load, Setup
+from daclab.stages.codes.glitch import Areas, order_of
+from daclab.stages.codes.lines import Lines
 from daclab.stages.probing.observations import rice_mean
 
 #: The fundamental is among them, to show that the signal was there.
 NUMBERS = (4, 5, 1, 6)
+# A scan has up to some thousands of readings, and chance puts none this far out.
 _SIGMAS = 5.0
-# How far a reading may be off in proportion to itself.
-_LEVEL_ERROR = 0.04
+# A defect that lies this many sigmas past that threshold is seen 98 times in 100.
+_SPARE_SIGMAS = 2.0
+# Formats 1 and 2 were judged with this in place of `_level_error`.
+_FORMER_LEVEL_ERROR = 0.04
+# The sigma of a normal distribution, over its median magnitude.
+_SIGMA_OF_MEDIAN = 1.48
 
 
 @dataclass(frozen=True)
@@ -47,23 +55,50 @@ class Misses(NamedTuple):
     miss: Floats
     sigma: Floats
     predicted: Floats
+    #: The share by which a level may be off, and the most that a glitch adds to one.
+    level_error: float
+    glitch_lsb: float
 
 
-def misses_of(calibration: Calibration, load: Load, levels_lsb: Floats) -> Misses:
+def _level_error(setup: Setup) -> float:
+    """A line and the sine that gave the LSB lie at two places on the scale, and two frequencies."""
+    if setup.predates_format_3:
+        return _FORMER_LEVEL_ERROR
+    return (
+        2 * setup.errors.largest("scale_db") + setup.errors.largest("flatness_db")
+    ) * NEPER_PER_DB
+
+
+def glitch_lines_lsb(areas: Areas, frequency_hz: float) -> Floats:
+    """By its order, the most that one carry's glitch adds to a line of a window."""
+    return 4 * frequency_hz * areas.total_lsb_s
+
+
+def misses_of(lines: Lines, areas: Areas, load: Load, levels_lsb: Floats) -> Misses:
     window = Window(**load.about)
-    read = readings_of(calibration, load, window.size, window.cycles)
+    read = lines.of(load, frame := Frame(window.size, window.cycles))
     level, variance, noise = np.array([read[number] for number in NUMBERS]).T
     cycle = window_cycle(window.size, window.low_code, window.high_code)
     predicted = np.abs(harmonics_of(levels_lsb[cycle], max(NUMBERS)))[list(NUMBERS)]
-    return Misses(window, level - rice_mean(predicted**2, noise), np.sqrt(variance), predicted)
+    order = order_of(window.low_code, window.high_code)
+    return Misses(
+        window,
+        level - rice_mean(predicted**2, noise),
+        np.sqrt(variance),
+        predicted,
+        _level_error(lines.calibration.setup),
+        float(glitch_lines_lsb(areas, lines.frequency_hz(frame))[order]),
+    )
 
 
-def sure_defect(sigma_lsb: Floats, steps: Floats | int) -> Floats:
+def detectable_defect(
+    sigma_lsb: Floats, steps: Floats | int, glitch_lsb: Floats | float = 0.0
+) -> Floats:
     """The least height times width, in LSB and codes, that a window of so many steps shows.
 
     At the worst place, the best of the three harmonics gets over half of a defect.
     """
-    return (_SIGMAS + 2) * sigma_lsb * np.pi * steps / 2
+    return ((_SIGMAS + _SPARE_SIGMAS) * sigma_lsb + glitch_lsb) * np.pi * steps / 2
 
 
 class Scan:
@@ -74,9 +109,10 @@ class Scan:
         self._steps = max(each.window.steps for each in misses)
         widest = [each for each in misses if each.window.steps > self._steps / 2]
         harmonic = np.array(NUMBERS) > 1
-        usual_lsb = 1.48 * np.median([np.abs(each.miss[harmonic]) for each in widest])
+        usual_lsb = _SIGMA_OF_MEDIAN * np.median([np.abs(each.miss[harmonic]) for each in widest])
         self._noise_lsb = float(np.median([each.sigma[harmonic] for each in widest]))
         self._rough_lsb = float(np.sqrt(max(usual_lsb**2 - self._noise_lsb**2, 0)))
+        self._glitch_lsb = max(each.glitch_lsb for each in widest)
 
     @property
     def code_sigma_lsb(self) -> float:
@@ -85,7 +121,8 @@ class Scan:
 
     @property
     def smallest_defect_lsb_codes(self) -> float:
-        return float(sure_defect(np.hypot(self._noise_lsb, self._rough_lsb), self._steps))
+        sigma_lsb = np.hypot(self._noise_lsb, self._rough_lsb)
+        return float(detectable_defect(sigma_lsb, self._steps, self._glitch_lsb))
 
     @property
     def smallest_step_lsb(self) -> float:
@@ -97,7 +134,7 @@ class Scan:
         steps = misses.window.steps
         sigma = np.hypot(misses.sigma, self._rough_lsb * np.sqrt(self._steps / steps))
         sizes = np.abs(misses.miss)
-        sizes *= sizes > _SIGMAS * sigma + _LEVEL_ERROR * misses.predicted
+        sizes *= sizes > _SIGMAS * sigma + misses.level_error * misses.predicted + misses.glitch_lsb
         # A wrong fundamental is a wrong slope. A wrong harmonic could all be due to one code.
         return float(np.max(sizes * np.where(np.array(NUMBERS) > 1, np.pi * steps / 4, 2)))
 
