@@ -49,6 +49,9 @@ class Frames:
         frequency_hz = setup.fundamental_hz
         for _ in range(count):
             period = setup.sample_rate_hz / (frequency_hz + _APART_RBWS * setup.rbw_hz)
+            if bench.has_wrap_gap:
+                # The clock was followed with patterns of full length, whose gap it includes.
+                least_size = int((setup.cycles - 0.5) * period)
             self.frames.append(short_frame(period, max(least_size, _LEAST_SIZE), self._most_size))
             frequency_hz = self.frames[-1].frequency_hz(setup.sample_rate_hz)
         self._repeats = dict.fromkeys(self.frames, 1)
@@ -96,7 +99,7 @@ class Frames:
         bench, repeats = self._bench, 1
         reading_s = bench.reading_time_s(np.array([bench.setup.fundamental_hz]))
         most_s = 2 * bench.load_time_s(frame.size) + reading_s
-        while (size := 2 * repeats * frame.size) <= self._most_size:
+        while (size := 2 * repeats * frame.size) <= self._most_size and not bench.has_wrap_gap:
             if repeats > 1 and bench.load_time_s(size) > most_s:
                 break
             repeats *= 2
