@@ -1,10 +1,7 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 import daclab
-from daclab.stages.codes.estimator import _beyond_the_harmonics
 from daclab_drivers import InstrumentError
 from trials import curves
 from trials.model_bench import ModelBench
@@ -113,18 +110,6 @@ def test_a_curve_outside_the_model_is_covered_or_flagged(shape, bits):
     flagged = "model-misfit" in [warning.code for warning in result.warnings]
     assert flagged or curves.coverage(result, inl) >= 0.9
     assert result.verdict != "pass" or np.abs(np.diff(inl)).max() < 0.9
-
-
-@pytest.mark.parametrize(("active_share", "least", "most"), [(0.05, 0, 0), (0.9, 2, 4.1)])
-def test_a_ripple_taken_for_local_features_goes_on_above_the_harmonics(active_share, least, most):
-    level_lsb, variances = 0.02, 0.1 * (np.arange(256) < 256 * active_share)
-    fit = SimpleNamespace(
-        model=SimpleNamespace(scanned=True),
-        variance_of=lambda name: variances,
-        harmonics_of=lambda *names: np.full(128, level_lsb * ("local" in names)),
-    )
-    top_octave = 64 * level_lsb**2 / 2
-    assert least <= _beyond_the_harmonics(fit) / top_octave <= most
 
 
 @pytest.mark.slow

@@ -15,13 +15,17 @@ from scipy import sparse
 
 from daclab.model.arrays import Floats, Ints
 
-# Carries among this many top bits each get an element of their own.
+# Carries among this many top bits each get an element of their own. No part has more unary bits.
 TOP_BITS = 10
+# A second thermometer stage has at most this many bits.
 _FIELD_BITS = 5
 # A run's few hundred toggles could not reach the taps of a longer string.
 _MOST_STRING_BITS = 9
+# An amplifier's or a reference's bend has died out by this order. Slopes take any more.
 _BOW_ORDER = 9
+# The cells are twice as fine as 127 harmonics resolve, and four of them share a variance.
 LOCAL_CELLS, _REGIONS = 256, 64
+# A prior this wide no longer binds, and a wider one would cost precision in the solver.
 _FREE_LSB = 100.0
 
 

@@ -12,7 +12,7 @@ from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup, of_kind, stations
 from daclab.stages.codes.elements import LOCAL_CELLS, region_of
-from daclab.stages.codes.fit import Fit, StepModel
+from daclab.stages.codes.fit import Fit, StepModel, fit_spans
 from daclab.stages.codes.glitch import Areas, Glitches
 from daclab.stages.codes.lines import Lines
 from daclab.stages.codes.scan import Scan, misses_of
@@ -27,6 +27,7 @@ from daclab.stages.probing.warnings import warnings_of
 
 PURPOSE = "steps"
 _SIGHT = Sight("per-code", "every code, from harmonics and toggled steps")
+# So many draws from the posterior give each code's sigma to 6 %.
 _DRAWS = 128
 # A miss smaller than this does not count against the model, however many sigmas it is.
 _TOLERATED_LSB = 0.05
@@ -35,9 +36,11 @@ _TOLERATED_LSB = 0.05
 _FEATURE_LSB = 0.06, 0.3
 # A scan bounds what it could not resolve, so a small feature only widens the band.
 _SCANNED_FEATURE_LSB = 1.0
-# Local features over this share of the range are no longer local.
-_WIDESPREAD = 0.15
+# A fit that contradicts a reading has no sigma to trust, so this is only a caution.
 _MISFIT_WIDENING = 2.0
+# Chance gives none of these to a sound fit: the held-out readings' rms score, their worst, and
+# the worst of the some hundreds that were fitted.
+_MOST_RMS_SCORE, _MOST_UNSEEN_SCORE, _MOST_FITTED_SCORE = 2, 5.5, 6
 # A part in quadrature that nobody reads can pass for one in phase, either way or not at all.
 _QUADRATURE_SHARE = 0.5
 # With no scan to measure what the fit leaves out, this factor keeps single runs inside the band.
@@ -61,23 +64,7 @@ class _Uncertainty:
     reasons: list[str]
 
 
-def fit_spans(model: StepModel, spans: list[Span], rough: bool = False) -> Fit:
-    """Fit, after turning over any toggle whose reference proves to have the other sign."""
-    fit = Fit(model, spans, rough)
-    values = np.array([span.value_lsb for span in spans]).reshape(-1, 2)
-    miss, sigma = (array[len(array) - len(spans) :].reshape(-1, 2) for array in fit.left_out)
-    gain = ((miss / sigma) ** 2 - ((miss - 2 * values) / sigma) ** 2).sum(axis=1)
-    turned = np.repeat((gain > 10) & (np.abs(miss[:, 1]) > np.abs(values[:, 1])), 2)
-    if not turned.any():
-        return fit
-    spans[:] = [
-        replace(span, value_lsb=-span.value_lsb) if turn else span
-        for span, turn in zip(spans, turned, strict=True)
-    ]
-    return Fit(model, spans, rough)
-
-
-def with_glitch_errors(signed: SignedHarmonics, areas: Areas) -> SignedHarmonics:
+def _sigmas_with_glitches(signed: SignedHarmonics, areas: Areas) -> Floats:
     """Above the low harmonics, the probes do not tell a sine's glitches from its steps.
 
     A sine crosses each carry twice, so a glitch of area G adds up to 4 f G to every harmonic.
@@ -88,7 +75,22 @@ def with_glitch_errors(signed: SignedHarmonics, areas: Areas) -> SignedHarmonics
     for fit in sorted(signed.fits, key=lambda fit: fit.frequency_hz):
         frequencies_hz[LOW + 1 : fit.calibration.setup.harmonics + 1] = fit.frequency_hz
     errors_lsb = 4 * frequencies_hz * np.sqrt(carries @ errors_lsb_s**2 / 2)
-    return replace(signed, sigmas_lsb=np.hypot(signed.sigmas_lsb, errors_lsb))
+    return np.hypot(signed.sigmas_lsb, errors_lsb)
+
+
+def step_model(
+    signed: SignedHarmonics, calibration: Calibration, areas: Areas, scanned: bool = False
+) -> StepModel:
+    """`calibration` is that of the toggles."""
+    setup, gain_sigma = calibration.setup, calibration.gain_sigma
+    # A step lies far further down the analyzer's scale than the sine's harmonics do.
+    scale_sigma = np.hypot(calibration.scale_sigma, 2 * setup.errors.scale_sigma)
+    # A step is read at H2, and a reference is the mean of H1 and H3.
+    scale_sigmas = np.hypot(scale_sigma, [gain_sigma[2], gain_sigma[3] / 2])
+    sigmas_lsb, has_strings = _sigmas_with_glitches(signed, areas), not setup.predates_format_3
+    return StepModel(
+        setup.sine, signed.coefficients_lsb, sigmas_lsb, scale_sigmas, scanned, has_strings
+    )
 
 
 def _ends(spans: list[Span]) -> tuple[np.ndarray, np.ndarray]:
@@ -153,18 +155,6 @@ def _fit_variances(fit: Fit, inl_lsb: Floats, architecture: Architecture) -> tup
     return inl_variance, dnl_variance
 
 
-def _beyond_the_harmonics(fit: Fit) -> float:
-    """The variance that the flexible part has above the top harmonic, going by its last octaves."""
-    # A scan settles a few local features, but not a ripple that the fit has taken for many.
-    is_settled = fit.model.scanned and np.mean(fit.variance_of("local") > 1e-4) < _WIDESPREAD
-    squares = fit.harmonics_of("slope", *["local"] * (not is_settled)) ** 2 / 2
-    count = len(squares)
-    top, below = squares[count // 2 :].sum(), squares[count // 4 : count // 2].sum()
-    # A random walk halves with each octave. A fine ripple does not fall at all.
-    ratio = np.clip(top / (below + 1e-30), 0.5, 0.8)
-    return float(top * ratio / (1 - ratio))
-
-
 def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]:
     """What steps with no element of their own add, being as irregular as the toggled ones."""
     steps, bits = np.arange(len(toggled)), fit.model.bits
@@ -177,9 +167,9 @@ def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]
     step_variance = (fit.variance_of("step")[0] + local[regions] / 3) * ~toggled
     code_variance = fit.variance_of("code")[0] * ~toggled
     # Between the points that harmonics pin down, irregular steps add up as a random walk.
-    stretches = region_of(steps, bits, len(fit.model.signed.coefficients_lsb))
+    stretches = region_of(steps, bits, len(fit.model.coefficients_lsb))
     walk = np.bincount(stretches, fit.variance_of("step")[0] * ~toggled)[stretches] / 6
-    beyond = _beyond_the_harmonics(fit) * np.mean(~toggled)
+    beyond = fit.variance_above_harmonics * np.mean(~toggled)
     inl_variance = np.r_[0, (walk + beyond + 1.5 * code_variance + step_variance)[1:], 0]
     # A DNL limit holds for the worst of all these steps, which lies several sigma out.
     worst = max(2 * np.log(max((~toggled).sum(), 1)) / Z95**2, 1)
@@ -190,7 +180,7 @@ def _allow_for_unseen_test(
     uncertainty: _Uncertainty, test: UnseenTest, toggled: np.ndarray
 ) -> None:
     uncertainty.widening *= max(test.rms_score, 1)
-    if test.rms_score > 2 or test.worst_score > 5.5:
+    if test.rms_score > _MOST_RMS_SCORE or test.worst_score > _MOST_UNSEEN_SCORE:
         uncertainty.reasons.append(f"it missed unseen readings by {test.rms_miss_lsb:.2g} LSB rms")
         uncertainty.inl_variance[1:-1] += test.rms_miss_lsb**2
         uncertainty.dnl_variance[1:] += test.rms_miss_lsb**2 * ~toggled
@@ -198,7 +188,7 @@ def _allow_for_unseen_test(
 
 def _allow_for_contradictions(uncertainty: _Uncertainty, fit: Fit) -> None:
     miss, sigma = fit.left_out
-    if (np.abs(miss) > 6 * sigma + _TOLERATED_LSB).any():
+    if (np.abs(miss) > _MOST_FITTED_SCORE * sigma + _TOLERATED_LSB).any():
         uncertainty.reasons.append("some readings contradict all the others")
         uncertainty.widening *= _MISFIT_WIDENING
 
@@ -250,7 +240,7 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     calibration = Calibration(*own[-1]) if own else signed.calibration
     windows = of_kind(loads, "window")
     lines, areas = Lines(calibration, own[-1].loads if own else []), Glitches(setup, loads).areas
-    model = StepModel(setup.sine, with_glitch_errors(signed, areas), calibration, bool(windows))
+    model = step_model(signed, calibration, areas, bool(windows))
     spans = spans_of(toggles := all_toggles(lines, loads))
     fit, toggled = fit_spans(model, spans), _toggled_steps(spans, setup.bits)
     inl_lsb = end_point_inl(fit.levels_lsb - np.arange(2**setup.bits))

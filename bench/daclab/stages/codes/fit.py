@@ -13,29 +13,43 @@ from daclab.model.arrays import Floats, Ints, chunks
 from daclab.model.pattern import Sine
 from daclab.stages.codes.elements import Family, fixed_families, string_families, toggled_families
 from daclab.stages.codes.toggles import Span
-from daclab.stages.harmonics.calibration import Calibration
-from daclab.stages.probing.estimator import SignedHarmonics
 
+# Interpolation between so many nodes gives harmonic 255 to about 0.1 %.
 _NODES = 8192
+# The variances have usually settled by the first count. The second shows which groups matter.
 _ITERATIONS, _ROUGH_ITERATIONS = 30, 12
+# So many random probes give an element's share of freedom to a fifth, and a group's far better.
 _TRACE_PROBES = 48
+# A local feature is present from this size. Over this share of the range, they are not local.
+_PRESENT_LSB, _WIDESPREAD = 0.01, 0.15
+# A toggle is turned over if that lowers the sum of squared scores by this: odds of 150 to 1.
+_TURNING_GAIN = 10
 
 
 class StepModel:
     """What stays the same from fit to fit: the elements, and how harmonics see each step."""
 
     def __init__(
-        self, sine: Sine, signed: SignedHarmonics, calibration: Calibration, scanned: bool = False
+        self,
+        sine: Sine,
+        coefficients_lsb: Floats,
+        sigmas_lsb: Floats,
+        scale_sigmas: Floats,
+        scanned: bool = False,
+        has_strings: bool = True,
     ) -> None:
-        """`calibration` is that of the toggles."""
-        self.bits, self.signed, self.calibration = sine.bits, signed, calibration
-        self.scanned = scanned
+        """The signed harmonics and their sigmas are indexed by number.
+
+        `scale_sigmas` are of the relative error that all steps share, and all reference spans.
+        """
+        self.bits, self.scanned, self.scale_sigmas = sine.bits, scanned, scale_sigmas
+        self.coefficients_lsb, self.sigmas_lsb = coefficients_lsb, sigmas_lsb
         # Harmonics from a short pattern stand for those of one that visits every code.
         sine = replace(sine, k=max(sine.k, sine.bits + 2))
-        self.families = list(fixed_families(sine.bits, signed.sigmas_lsb))
-        if not calibration.setup.predates_format_3:
+        self.families = list(fixed_families(sine.bits, sigmas_lsb))
+        if has_strings:
             self.families += string_families(sine.bits)
-        numbers = np.arange(1, len(signed.coefficients_lsb))[:, None]
+        numbers = np.arange(1, len(coefficients_lsb))[:, None]
         # A step adds a pulse to the sine, as wide as the time that the pattern spends above it.
         dwell = np.bincount(sine.cycle(), minlength=2**sine.bits) / 2**sine.k
         above = 1 - np.cumsum(dwell)[:-1]
@@ -68,8 +82,11 @@ class Fit:
     """The posterior of all elements, with each group's variance set by maximum evidence."""
 
     def __init__(self, model: StepModel, spans: list[Span], rough: bool = False) -> None:
-        """A `rough` fit stops early, and is good enough for choosing the next toggles."""
-        self.model, bits, signed = model, model.bits, model.signed
+        """`spans` are steps and their references in turn.
+
+        A `rough` fit stops early, and is good enough for choosing the next toggles.
+        """
+        self.model, bits = model, model.bits
         from_codes = np.array([span.from_code for span in spans], dtype=np.int64)
         to_codes = np.array([span.to_code for span in spans], dtype=np.int64)
         toggled = list(toggled_families(bits, from_codes, to_codes, model.scanned))
@@ -85,17 +102,10 @@ class Fit:
         self._dense_rare = np.ascontiguousarray(self._dense[:, ~self._common].T)
 
         values = np.array([span.value_lsb for span in spans])
-        self._seen = np.r_[signed.coefficients_lsb[1:], values - (to_codes - from_codes)]
+        self._seen = np.r_[model.coefficients_lsb[1:], values - (to_codes - from_codes)]
         # The fundamental defines the LSB, so its own error is zero by definition.
-        self._noise = np.r_[signed.sigmas_lsb[1:] ** 2, [span.variance for span in spans]] + 1e-8
-        # One error of scale is shared by all steps, and another by all reference spans.
-        gain_sigma, is_step = model.calibration.gain_sigma, np.arange(len(spans)) % 2 == 0
-        # A step lies far further down the analyzer's scale than the sine's harmonics do.
-        errors = model.calibration.setup.errors
-        scale_sigma = np.hypot(model.calibration.scale_sigma, 2 * errors.scale_sigma)
-        self._scale_sigmas = step_sigma, span_sigma = np.hypot(
-            scale_sigma, [gain_sigma[2], gain_sigma[3] / 2]
-        )
+        self._noise = np.r_[model.sigmas_lsb[1:] ** 2, [span.variance for span in spans]] + 1e-8
+        (step_sigma, span_sigma), is_step = model.scale_sigmas, np.arange(len(spans)) % 2 == 0
         self._shared = np.zeros((len(self._seen), 2))
         self._shared[len(self._dense) :] = np.c_[
             values * is_step * step_sigma, values * ~is_step * span_sigma
@@ -187,6 +197,21 @@ class Fit:
         parts = [part for name in names for _, part in self.parts(name)]
         return np.sum([self._dense[:, part] @ self.mean[part] for part in parts], axis=0)
 
+    @property
+    def variance_above_harmonics(self) -> float:
+        """That of the flexible part above the top harmonic, going by its last two octaves."""
+        # A scan settles a few local features, but not a ripple that the fit has taken for many.
+        is_settled = (
+            self.model.scanned
+            and np.mean(self.variance_of("local") > _PRESENT_LSB**2) < _WIDESPREAD
+        )
+        squares = self.harmonics_of("slope", *["local"] * (not is_settled)) ** 2 / 2
+        count = len(squares)
+        top, below = squares[count // 2 :].sum(), squares[count // 4 : count // 2].sum()
+        # A random walk halves with each octave. A fine ripple does not fall at all.
+        ratio = np.clip(top / (below + 1e-30), 0.5, 0.8)
+        return float(top * ratio / (1 - ratio))
+
     def steps(self, elements: Floats) -> Floats:
         """Every step's error, for one column of element sizes or several."""
         total = np.zeros((2**self.model.bits - 1, *elements.shape[1:]))
@@ -209,7 +234,7 @@ class Fit:
     @property
     def scale_errors(self) -> Floats:
         """The shares by which all steps, and all reference spans, are found to read high."""
-        return self._scale_sigmas * (self._weights @ self._shared)
+        return self.model.scale_sigmas * (self._weights @ self._shared)
 
     def predict(self, from_codes: Ints, to_codes: Ints) -> tuple[Floats, Floats]:
         """The mean of these spans in LSB, and their covariance."""
@@ -236,6 +261,22 @@ class Fit:
         """Each observation's miss when predicted from all the others, and that miss's sigma."""
         precision = np.diag(self._solve(np.eye(len(self._seen))))
         return self._weights / precision, precision**-0.5
+
+
+def fit_spans(model: StepModel, spans: list[Span], rough: bool = False) -> Fit:
+    """Fit, after turning over any toggle whose reference proves to have the other sign."""
+    fit = Fit(model, spans, rough)
+    values = np.array([span.value_lsb for span in spans]).reshape(-1, 2)
+    miss, sigma = (array[len(array) - len(spans) :].reshape(-1, 2) for array in fit.left_out)
+    gain = ((miss / sigma) ** 2 - ((miss - 2 * values) / sigma) ** 2).sum(axis=1)
+    turned = np.repeat((gain > _TURNING_GAIN) & (np.abs(miss[:, 1]) > np.abs(values[:, 1])), 2)
+    if not turned.any():
+        return fit
+    spans[:] = [
+        replace(span, value_lsb=-span.value_lsb) if turn else span
+        for span, turn in zip(spans, turned, strict=True)
+    ]
+    return Fit(model, spans, rough)
 
 
 def _stacked(sizes: list[int]) -> list[slice]:

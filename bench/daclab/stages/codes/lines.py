@@ -69,9 +69,9 @@ class Squared(NamedTuple):
 
     @property
     def size_variance(self) -> float:
-        """Taken on the side towards zero, where the root is steeper."""
+        """Taken two sigmas towards zero, where the root is steeper."""
         sigma = np.sqrt(self.variance)
-        return float(self.variance / (4 * max(self.value - sigma, 0) + sigma))
+        return float(self.variance / (4 * max(self.value - 2 * sigma, 0) + sigma))
 
 
 def squared(height: Reading) -> Squared:

@@ -9,8 +9,7 @@ from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
 from daclab.procedure.guarded import GuardedBench
 from daclab.stages.codes.elements import TOP_BITS, region_of, step_orders
-from daclab.stages.codes.estimator import with_glitch_errors
-from daclab.stages.codes.fit import StepModel
+from daclab.stages.codes.estimator import step_model
 from daclab.stages.codes.glitch_procedure import GLITCH_WORK, measure_glitches
 from daclab.stages.codes.scanning import WINDOW, fewest_windows, further_windows, scan_windows
 from daclab.stages.codes.station import StepStation, quiet_setup
@@ -18,6 +17,7 @@ from daclab.stages.codes.toggler import Toggler
 from daclab.stages.harmonics.comb import close_station
 from daclab.stages.probing.procedure import Probed
 
+#: The fit holds some hundred numbers for each code, which bounds its memory.
 MAX_BITS = 20
 USUAL_TIME_S = 900.0
 # Toggling stops once no step's sigma is over this, a sixtieth of a usual limit on DNL.
@@ -31,10 +31,15 @@ _HELD_OUT = 24
 _LOW_BIT_TOGGLES = 16
 # Each round refits, which takes the host most of its time.
 _ROUNDS = 3
-# A local feature counts from this size.
+# A local feature counts from this size, a tenth of a usual limit on DNL.
 _LOCAL_LSB = 0.05
 # The most of the spare time that a finer scan takes. The rest is for toggles, and for closing in.
 _SCAN_SHARE = 0.8
+# Of what is then left, toggles take this share, and closing in has the rest.
+_TOGGLE_SHARE = 0.7
+# The steps that a round chooses among: of each low order, in local features, and odd ones.
+# The cost of choosing grows as the square of their number.
+_OF_AN_ORDER, _IN_FEATURES, _ODD_STEPS = 48, 400, 100
 
 
 def steps_work(setup: Setup, effort: Effort) -> Work:
@@ -51,6 +56,7 @@ def _first_steps(toggler: Toggler, unary_hint: int | None, random: np.random.Gen
     """A few steps of every order, low orders first, and every carry among the top bits."""
     bits = toggler.model.bits
     orders = step_orders(bits)
+    # From 15 to 127 carries, which is as many segments as parts usually have.
     top = min(max(unary_hint or 0, 4), 7)
     chosen = []
     for order in range(bits):
@@ -70,16 +76,17 @@ def _candidates(toggler: Toggler, random: np.random.Generator) -> Ints:
     orders = step_orders(bits)
     pools = [np.flatnonzero(orders >= bits - TOP_BITS)]
     pools += [
-        random.choice(np.flatnonzero(orders == order), 48) for order in range(bits - TOP_BITS)
+        random.choice(np.flatnonzero(orders == order), _OF_AN_ORDER)
+        for order in range(bits - TOP_BITS)
     ]
     family, part = next(fit.parts("local"))
     active = np.unique(family.groups[fit.variances[part] > _LOCAL_LSB**2])
     inside = np.flatnonzero(np.isin(region_of(np.arange(len(orders)), bits), active))
-    pools.append(random.choice(inside, min(len(inside), 400), replace=False))
+    pools.append(random.choice(inside, min(len(inside), _IN_FEATURES), replace=False))
     # A reference span that read oddly holds an odd step, and only toggles can say which.
     family, part = next(fit.parts("local step"))
     odd = family.shapes.indices[fit.variances[part] > _LOCAL_LSB**2]
-    pools.append(random.choice(odd, min(len(odd), 100), replace=False))
+    pools.append(random.choice(odd, min(len(odd), _ODD_STEPS), replace=False))
     return toggler.untoggled(np.unique(np.concatenate(pools)))
 
 
@@ -151,8 +158,9 @@ def _toggle_and_scan(toggler: Toggler, deadline: Deadline, target_sigma_lsb: flo
     toggler.refit()
     toggler.toggle(first[_LOW_BIT_TOGGLES:], before_scan)
     spare = before_scan.reserving(further() * window_s)
+    # Some tens of steps add up along the curve, and a band is four sigmas wide.
     target_sigma_lsb = max(target_sigma_lsb, _TARGET_SIGMA_LSB, (config.measure.band_lsb or 0) / 20)
-    _toggle_to_target(toggler, random, spare.share(0.7), target_sigma_lsb)
+    _toggle_to_target(toggler, random, spare.share(_TOGGLE_SHARE), target_sigma_lsb)
     if fewest:
         scan_windows(toggler, fewest + further(), before_test)
     toggler.toggle(_held_out_steps(toggler, random), deadline, held_out=True)
@@ -165,8 +173,7 @@ def measure_steps(
     areas = measure_glitches(bench, every_order=True).areas
     with bench.tuned(quiet_setup(bench, probed.candidates, areas)):
         station, setup = StepStation(bench, areas), bench.setup
-        harmonics = with_glitch_errors(probed.harmonics, areas)
-        toggler = Toggler(station, StepModel(setup.sine, harmonics, station.calibration))
+        toggler = Toggler(station, step_model(probed.harmonics, station.calibration, areas))
         deadline = deadline.reserving(bench.time_s(_ANCHOR * 4))
         if 2**setup.bits - 1 <= _FEW_STEPS:
             # Going upwards, each step finds its reference among those just measured.

@@ -9,8 +9,7 @@ from daclab.model.arrays import Ints
 from daclab.model.pattern import pulse_cycle, toggle_cycle
 from daclab.model.readings import Load
 from daclab.procedure.clock import Deadline
-from daclab.stages.codes.estimator import fit_spans
-from daclab.stages.codes.fit import Fit, StepModel
+from daclab.stages.codes.fit import Fit, StepModel, fit_spans
 from daclab.stages.codes.glitch import order_of
 from daclab.stages.codes.station import SmallPattern, StepStation
 from daclab.stages.codes.toggles import (
@@ -60,6 +59,7 @@ class Toggler:
         self._needs_squares = errors_lsb > max(_HARMLESS_LSB, 2 * station.small_noise_lsb)
         self._orders_compared: set[int] = set()
         self._least_lsb = max(_REFERENCE_LSB, _REFERENCE_OVER_NOISE * station.small_noise_lsb)
+        # The latest references' relative misses: enough for a median, yet quick to follow the fit.
         self._shares: deque[float] = deque(maxlen=24)
         self._fitted = -1
         self.refit()

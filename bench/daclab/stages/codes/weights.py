@@ -1,4 +1,4 @@
-"""A designer's view of a per-code curve: which bit or segment is off, and how surely."""
+"""A designer's view of a per-code curve: which bit or segment is off, and its uncertainty."""
 
 from dataclasses import dataclass
 from typing import Any
