@@ -68,6 +68,14 @@ def test_slips_do_not_reach_the_curve(chip, slips, further_questions, said):
     assert len(person.asked) == 24 + further_questions
 
 
+def test_an_interrupted_person_is_told_how_to_carry_on(chip):
+    def show():
+        raise KeyboardInterrupt
+
+    reply = Person(show).run(RUN)
+    assert reply.status == 130 and "--resume" in reply.err
+
+
 def test_a_surprise_that_is_typed_twice_is_believed(chip):
     chip.levels_lsb[134] += 9
     assert person_at(chip).run(RUN).status == 0

@@ -33,4 +33,6 @@ def efforts_for(instruments: Instruments) -> list[Effort]:
         return [replace(by_hand, passes=1, floor_readings=6, spare_readings=False, steady_db=0.5)]
     if instruments.source.by_hand:
         return [by_hand, by_hand.leaner()]
+    if instruments.are_all_readings_typed:
+        return [Effort(is_timed=False)]
     return [Effort(), lean, replace(lean, retunes=False)]

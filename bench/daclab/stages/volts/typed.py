@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daclab import prompt
-from daclab.model.arrays import Ints
+from daclab.model.arrays import Floats, Ints
 from daclab.model.readings import Load, of_kind
 from daclab.procedure.bench import Bench
 from daclab.procedure.guard import ATTEMPTS, Spoiled
@@ -27,6 +27,11 @@ _STEADY = 2e-3
 
 def _code(load: Load) -> int:
     return load.about["code"]
+
+
+def _digit_v(read_v: Floats) -> float:
+    """A few round readings may suggest a coarser meter than any with 200 counts in the span."""
+    return min(resolution_v(read_v), float(np.ptp(read_v)) / 200)
 
 
 class TypedSweep:
@@ -87,7 +92,7 @@ class TypedSweep:
     def _opening_agrees(self) -> bool:
         before_v, again_v = np.array(self._ends_v(0)), np.array(self._ends_v(2))
         span_v = float(np.ptp(before_v))
-        digit_v = min(resolution_v(np.r_[before_v, again_v]), span_v / 200)
+        digit_v = _digit_v(np.r_[before_v, again_v])
         return bool(np.abs(again_v - before_v).max() < _STEADY * span_v + digit_v)
 
     def _resume(self) -> None:
@@ -98,6 +103,8 @@ class TypedSweep:
         prompt.tell(
             f"Keeping {len(self._loads)} readings. First the ends, in case they have moved:"
         )
+        assert bench.instruments.meter is not None
+        bench.clock.charge(len(self._loads) * bench.instruments.meter.reading_time_s())
         hold(bench, RESUMED, self._first, repeats=0)
         self._fixed = len(loads)
         self._ask_for(self._visit)
@@ -122,6 +129,10 @@ class TypedSweep:
             before = len(bench.loads)
             try:
                 self._ask(*waiting[0])
+            except KeyboardInterrupt as interrupt:
+                if bench.instruments.are_all_readings_typed:
+                    interrupt.add_note("Your readings are kept; continue with --resume.")
+                raise
             except (prompt.TakenBack, Spoiled) as error:
                 is_fault = isinstance(error, Spoiled)
                 if is_fault and (faults := faults + 1) == ATTEMPTS:
@@ -140,29 +151,35 @@ class TypedSweep:
     def _ask(self, kind: str, code: int) -> None:
         """A surprising reading stands only once it has been typed twice."""
         bench, (expected_v, allowed_v) = self._bench, self._expect(code)
-        typed_v: list[float] = []
+        believed_v = list(expected_v)
         while True:
             with prompt.prefaced(f"Code {code}. "):
                 (volts,) = hold(bench, kind, code)
-            if not any(abs(volts - each_v) <= allowed_v for each_v in (expected_v, *typed_v)):
-                typed_v.append(volts)
-                bench.spoil(len(bench.loads) - 1, "it was queried")
-                prompt.tell(f"That is far from the {expected_v:.5g} V expected. Read it again.")
-                continue
-            if kind != "end":
-                self._misses_v.append(abs(volts - expected_v))
-            return
+            if any(abs(volts - each_v) <= allowed_v for each_v in believed_v):
+                break
+            believed_v.append(volts)
+            bench.spoil(len(bench.loads) - 1, "it was queried")
+            prompt.tell(f"That is far from the {expected_v[0]:.5g} V expected. Read it again.")
+        if kind != "end":
+            self._misses_v.append(min(abs(volts - each_v) for each_v in expected_v))
 
-    def _expect(self, code: int) -> tuple[float, float]:
-        """The volts that the codes on either side suggest, and how far off is no surprise."""
+    def _expect(self, code: int) -> tuple[list[float], float]:
+        """The volts that the codes around this one suggest, and how far off is no surprise."""
         if len(loads := self._loads) < OPENING_READINGS:
-            return 0.0, np.inf
-        latest_v = dict(sorted({_code(load): load.volts[0] for load in loads}.items()))
-        span_v, read_v = abs(latest_v[self._last] - latest_v[self._first]), [*latest_v.values()]
-        usual_v = np.median([_FIRST_USUAL * span_v, *self._misses_v])
-        allowed_v = max(
-            _TIMES_USUAL * float(usual_v),
-            _DIGITS * min(resolution_v(np.array(read_v)), span_v / 200),
+            return [0.0], np.inf
+        latest_v = {_code(load): load.volts[0] for load in loads}
+        codes = np.array(sorted(latest_v))
+        read_v = np.array([latest_v[each] for each in codes])
+        expected_v, below = [float(np.interp(code, codes, read_v))], np.searchsorted(codes, code)
+        if below >= 2 and code not in latest_v:
+            # The next code above may be far away, and a bowed curve keeps the slope that it has.
+            slope_v = (read_v[below - 1] - read_v[below - 2]) / (
+                codes[below - 1] - codes[below - 2]
+            )
+            expected_v.append(float(read_v[below - 1] + slope_v * (code - codes[below - 1])))
+        span_v = abs(read_v[-1] - read_v[0])
+        return expected_v, max(
+            _TIMES_USUAL * float(np.median([_FIRST_USUAL * span_v, *self._misses_v])),
+            _DIGITS * _digit_v(read_v),
             _ROUGH_LSB * span_v / (self._last - self._first),
         )
-        return float(np.interp(code, [*latest_v], read_v)), allowed_v
