@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import daclab
-from daclab.stages.probing.estimator import _disagree
+from daclab.stages.probing.warnings import _disagree
 from daclab_drivers import SourceLimits
 from trials import curves
 from trials.model_bench import ModelBench
