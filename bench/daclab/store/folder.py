@@ -12,7 +12,7 @@ from daclab.errors import InputError
 from daclab.findings.manifest import Manifest
 from daclab.version import VERSION
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "run.json"
 RESULT = "result.json"
 _OUTPUTS = (MANIFEST, RESULT, "readings.jsonl", "transfer.csv", "summary.csv", "report.html")

@@ -29,9 +29,12 @@ from daclab.stages.probing.static import SHARED_CORRELATION, ByFrequency, Static
 #: With this many, another draw moves a sigma by about a tenth. Planning makes do with fewer.
 HYPOTHESES, ROUGH_HYPOTHESES = 4096, 512
 # The prior chance of each part. All are high, since a part that is wrongly left out misleads.
-_STEEP_CHANCE, _SLOW_CHANCE, _PATH_CHANCE = 0.4, 0.6, 0.3
+_STEEP_CHANCE, _SLOW_CHANCE, _PATH_CHANCE = 0.4, 0.8, 0.3
 # Of the slow parts, this share are powers of f, and the rest poles.
-_POWER_SHARE = 0.35
+_POWER_SHARE = 0.4
+# Three frequencies can seldom tell a slow part from the others, so its prior leans to the sizes
+# that would matter. A real one has a spread of time constants, and this share may be slower still.
+_SLOW_LEAN, _SLOWER_SHARE = 0.3, 0.08
 # A pole's quadrature falls as 1 / f above it, so readings bound it this far under the lowest.
 _POLE_REACH = 10.0
 # The share of poles that lie there. It is small, since the result says that
@@ -63,9 +66,11 @@ def _draws(count: int) -> Floats:
     return np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]), np.arange(1.0, count + 1)) % 1.0
 
 
-def _sizes(draws: Floats, chance: float, least: float, most: Floats | float) -> Floats:
-    """0, or with this chance a size between these two, every decade being as likely."""
-    return (draws < chance) * least * (most / least) ** np.minimum(draws / chance, 1)
+def _sizes(
+    draws: Floats, chance: float, least: float, most: Floats | float, lean: float = 1.0
+) -> Floats:
+    """0, or with this chance a size between these two. A `lean` under 1 favours the larger."""
+    return (draws < chance) * least * (most / least) ** (np.minimum(draws / chance, 1) ** lean)
 
 
 def _covariance(shape: Floats, departure: float, is_one_size: bool = False) -> Floats:
@@ -99,14 +104,16 @@ def _dynamic_covariances(
     )
 
     is_power = slow_law < _POWER_SHARE
-    sizes = _sizes(slow, _SLOW_CHANCE, least, most) * is_power
+    sizes = _sizes(slow, _SLOW_CHANCE, least, most, _SLOW_LEAN) * is_power
     total += _power(ratios, 0.3 + 0.6 * slow_law / _POWER_SHARE, sizes, _DEPARTURE)
     place = (slow_law - _POWER_SHARE) / (1 - _POWER_SHARE)
     edges_hz = lowest_hz / _POLE_REACH, lowest_hz, highest_hz
     corners_hz = np.exp(np.interp(place, [0, _UNDER_SHARE, 1], np.log(edges_hz)))
     pole = 1 / (1 + corners_hz[:, None] / (1j * frequencies_hz))
-    sizes = _sizes(slow, _SLOW_CHANCE, least, most * np.maximum(lowest_hz / corners_hz, 1))
-    pole *= (sizes * ~is_power)[:, None]
+    hidden_most = most * np.maximum(lowest_hz / corners_hz, 1)
+    pole *= (_sizes(slow, _SLOW_CHANCE, least, hidden_most, _SLOW_LEAN) * ~is_power)[:, None]
+    slower = _SLOWER_SHARE * np.abs(pole).max(axis=1, keepdims=True) * np.ones(len(ratios))
+    total += _covariance(np.hstack([slower, 0 * slower]), 0)
     total += _covariance(np.hstack([pole.real, pole.imag]), 0, is_one_size=True)
     # Where a pole has levelled off, every station has the same of it.
     total += np.eye(total.shape[1]) * (2 * _DEPARTURE * np.tile(pole.imag, 2)[:, :, None]) ** 2

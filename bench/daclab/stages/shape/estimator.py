@@ -46,8 +46,8 @@ class MeterShape:
 
 
 def window_count(setup: Setup) -> int:
-    """A DAC of few bits has too few codes near its ends for so many windows."""
-    return min(_WINDOWS, int(np.sqrt(2 * setup.sine.amplitude)))
+    """A DAC of few bits gets fewer, so that the two at each end differ by at least a code."""
+    return min(_WINDOWS, int(np.pi * np.sqrt(setup.sine.amplitude)))
 
 
 def meter_step_v(volts: Floats) -> float:
