@@ -12,6 +12,9 @@ from trials import curves
 from trials.model_bench import ModelBench
 from trials.ordinary_bench import OrdinaryBench
 
+# The bench's dynamic distortion is in proportion to frequency.
+STATIC = {"static_to_hz": 50e6}
+
 
 def part(bits=14, seed=0):
     return curves.segmented(bits, np.random.default_rng(seed))
@@ -32,7 +35,7 @@ def settings(result):
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     bench = OrdinaryBench(part(), 1, "lab", coupling_hz=200e3)
-    return bench, bench.run(out=tmp_path_factory.mktemp("lab") / "run")
+    return bench, bench.run(out=tmp_path_factory.mktemp("lab") / "run", dut=STATIC)
 
 
 def test_lab_is_measured_where_it_is_quiet(lab):
@@ -58,7 +61,7 @@ def test_the_survey_is_stored_and_shown(lab):
 
 def test_entry_through_a_driver_that_refuses_low_frequencies():
     result = OrdinaryBench(part(12), 2, "entry").run(
-        source={"sample_rate_hz": 90e6}, pattern={"k": 14}
+        dut=STATIC, source={"sample_rate_hz": 90e6}, pattern={"k": 14}
     )
     assert error_lsb(result, part(12)) < 0.06 and result.figures["band_median_width_lsb"] < 0.5
 
@@ -137,7 +140,8 @@ def test_too_little_time_is_refused_with_the_least_that_would_do():
 
 def test_a_run_stops_at_the_band_that_was_asked_for():
     bench = OrdinaryBench(part(12), 7, "entry")
-    assert bench.run(measure={"band_lsb": 0.6}).figures["band_median_width_lsb"] <= 0.6
+    result = bench.run(dut=STATIC, measure={"band_lsb": 0.6})
+    assert result.figures["band_median_width_lsb"] <= 0.6
     assert bench.time_s < 240
 
 

@@ -45,6 +45,9 @@ _LEAST_K = 8
 _VISIBLE_DBC = -110.0
 # The level at the mixer, and the bench time, for which `band_shares` hold.
 _USUAL_MIXER_DBM, _USUAL_TIME_S = -10.0, 300.0
+# `band_shares` are for a DAC that the user vouches for. Otherwise the run reads near 10 kHz, where
+# analyzers are noisier. With a meter, a modest analyzer adds little to the band.
+_UNKNOWN_LAW, _MODEST_WITH_METER = 3.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -186,6 +189,10 @@ class HarmonicMethod(Method):
         amplitude = setup.sine.amplitude * float(from_db(_weakness_db(config, setup)))
         haste = max(_USUAL_TIME_S / (config.measure.max_time_s or _USUAL_TIME_S), 1)
         good_lsb, modest_lsb = (share * amplitude for share in self.band_shares)
+        if setup.errors.meter_ppm.value:
+            modest_lsb = good_lsb * _MODEST_WITH_METER
+        elif not setup.static_to_hz:
+            good_lsb, modest_lsb = good_lsb * _UNKNOWN_LAW, modest_lsb * _UNKNOWN_LAW
         # Only the modest analyzer is limited by noise, which more readings average down.
         return max(good_lsb, 0.05), max(modest_lsb * haste**0.5, 0.3)
 
@@ -221,7 +228,7 @@ class HarmonicMethod(Method):
             certain = _bends_the_curve(found, instruments)
             yield from under_band(config, half_lsb, found.reason, found.remedy, certain)
         if usual_lsb := self._usual_bands_lsb(config, setup):
-            cause, remedy = "even a good analyzer has noise and errors", "use method: meter"
+            cause, remedy = "even a good analyzer has noise and errors", "connect a meter"
             if weak_db := _weakness_db(config, setup):
                 cause = f"the sine reaches the mixer {weak_db:.0f} dB weaker than it could"
                 remedy = "raise the source's level, or lower analyzer.attenuation_db if it is set"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daclab.model.arrays import Floats, from_db
+from daclab.model.arrays import Z95, Floats, from_db
 from daclab.model.curve import Curve, without_line
 from daclab.model.estimate import Estimate, peak
 from daclab.model.quantities import Quantity
@@ -15,6 +15,8 @@ from daclab.model.quantities import Quantity
 ANALYZER_ALLOWANCE = float(from_db(-80))
 # An interpolating DAC's usual headroom leaves a little more than this share of the codes.
 LEAST_SHARE = 0.98
+# A curve of 15 harmonics stays within 3 sigmas at every code at once, 95 times in 100.
+_AT_ALL_CODES = 3 / Z95
 
 
 class Errors(NamedTuple):
@@ -114,9 +116,19 @@ def least_read_dnl(curve: Curve) -> float:
     return float(np.max(np.abs(dnl) - margin, initial=0))
 
 
+def _least_smooth_peak(errors: Errors) -> float:
+    """The band is 95 % at each code, so noise alone often takes some code beyond it."""
+    edges = (errors.lsb + _AT_ALL_CODES * (edge - errors.lsb) for edge in errors[1:])
+    return peak_range(*edges)[0]
+
+
 def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "") -> Quantity:
     """The largest of a curve's errors. `unseen` gives a reason why some code may be worse."""
     low, high = peak_range(errors.low_lsb, errors.high_lsb)
+    if curve.dnl_margin_lsb is None and not (
+        estimate.earlier_rules or estimate.sight.signs_assumed
+    ):
+        low = _least_smooth_peak(errors)
     low = max(low - curve.stray_reading_lsb, 0)
     if only_readings_count(estimate):
         # Of two neighbouring codes, one is off by at least half of their step's error.

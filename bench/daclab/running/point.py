@@ -64,7 +64,7 @@ def _perform(
 
     def on_load(kind: str) -> None:
         if progress is not None:
-            end_s = max(plan.max_time_s or 0, plan.bench_time_s * bench.clock.slowness)
+            end_s = plan.max_time_s or plan.bench_time_s * bench.clock.slowness
             left_s, done = max(end_s - bench.clock.elapsed_s, 0), len(bench.loads)
             total = max(plan.loads, done + 1)
             progress(Progress(f"{kind} pattern", done, total, left_s, bench.band_lsb))

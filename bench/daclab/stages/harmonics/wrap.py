@@ -25,9 +25,9 @@ def read_wrap_lines(bench: GuardedBench) -> None:
     """While the plain sine plays. With few cycles, these lines would lie among its harmonics."""
     setup = bench.setup
     nearest = math.ceil(_CLEAR_RBWS * setup.rbw_hz / setup.line_spacing_hz)
-    lines = nearest * np.array([-3, -1, 1, 3])
+    lines = nearest * np.arange(1, 5)
     at_hz = (setup.cycles + lines) * setup.line_spacing_hz
-    if setup.cycles > 2 * lines.max() and at_hz[0] > bench.analyzer.limits.min_hz:
+    if setup.cycles > 2 * lines[-1]:
         bench.read_at(_ROLE, lines.tolist(), at_hz)
 
 
@@ -38,7 +38,7 @@ def gap_samples(setup: Setup, loads: list[Load]) -> float:
         tone = max(amplitudes.mean() for amplitudes in load.tones(("witness",)).values())
         share = setup.tuned(load.tuning).cycles / 2**setup.k
         gaps = [
-            abs(line.number) * amplitudes.mean() / tone / share
+            line.number * amplitudes.mean() / tone / share
             for line, amplitudes in load.tones((_ROLE,)).items()
         ]
         if min(gaps) > _LEAST_SAMPLES and max(gaps) < _ALIKE * min(gaps):

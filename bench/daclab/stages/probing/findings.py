@@ -25,6 +25,7 @@ _REMEDIES = {
 
 # H2 to H5 are listed against frequency.
 _PLOTTED_ORDERS = 4
+_METER = "the meter", "A longer integration time lowers its noise, but not its own nonlinearity."
 _STATED_DISTORTION = (
     "the digitizer's own H2 and H3",
     "Give it ranges to step through, or use one with a lower distortion_dbc.",
@@ -83,7 +84,9 @@ def _survey_of(setup: Setup, loads: list[Load], found: SignedHarmonics) -> Surve
     parts_lsb = _band_parts_lsb(found)
     worst = max(parts_lsb, key=parts_lsb.__getitem__)
     remedy = _REMEDIES[worst]
-    if (
+    if found.meter and worst == list(_REMEDIES)[-1]:
+        worst, remedy = _METER
+    elif (
         setup.receiver_dbc is not None
         and worst == list(_REMEDIES)[-1]
         and not found.fits[0].stepped.any()

@@ -1,7 +1,7 @@
 """The patterns of one station: the comb for the path, the sine for sizes, and probes for signs."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from daclab.stages.harmonics.wrap import read_wrap_lines
 from daclab.stages.probing.allowances import note_converter
 from daclab.stages.probing.refine import law_error
 
-#: Harmonics up to here get a quadrature pair, and are read at the second frequency.
+#: Harmonics up to here always get a quadrature pair, and are read at a second frequency.
 LOW = 7
 # Every analyzer makes some of these. One that plainly does makes some of the next two.
 _ANALYZER_ORDERS, _STRONG_ORDERS = 3, 5
@@ -165,7 +165,7 @@ class Prober:
         sizes = np.maximum.reduce(
             [4 * noise, np.minimum(0.8 * levels, amplitude / 1000), taper * least_lsb]
         )
-        quadrature = np.maximum(sizes, 0.3 * levels) * (np.arange(len(levels)) <= LOW)
+        quadrature = np.maximum(sizes, 0.3 * levels) * (np.arange(len(levels)) <= MAIN)
         sizes[:2] = quadrature[:2] = 0
         self._sizes_lsb, self._quadrature_lsb = (
             each * min(1, amplitude / 8 / np.linalg.norm(each)) for each in (sizes, quadrature)
@@ -182,8 +182,9 @@ class Prober:
         return self._lead
 
     def quadrature_pair(self, schedule: Schedule | None = None) -> list["Probe"]:
-        forward = self.setup.sine.cycle(1j * self._varied(self._quadrature_lsb))
         schedule = schedule or self.schedule(self.numbers[: LOW - 1])
+        is_read = np.isin(np.arange(len(self._quadrature_lsb)), [*chain(*schedule.values())])
+        forward = self.setup.sine.cycle(1j * self._varied(self._quadrature_lsb * is_read))
         backward = np.roll(forward[::-1], 1)
         return [
             Probe(self, "quadrature", forward, schedule),

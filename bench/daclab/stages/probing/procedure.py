@@ -34,6 +34,7 @@ from daclab.stages.probing.estimator import (
     is_vouched_for,
     median_band_lsb,
     signed_harmonics,
+    sure_quadrature,
 )
 from daclab.stages.probing.prober import LOW, Probe, Prober
 from daclab.stages.probing.station import StationFit
@@ -90,9 +91,14 @@ def _station_work(highest: int, pairs: int, effort: Effort) -> Work:
     return comb + sine + quadrature * 2 + probe * (2 * pairs) + silences + checks
 
 
-def _pairs(effort: Effort, harmonics: int) -> int:
-    """Probe pairs in the main station's first round. Every other station has one."""
-    return effort.passes if effort.spare_loads and harmonics <= 2 * MAIN else 1
+def _pairs(effort: Effort, setup: Setup) -> int:
+    """Probe pairs in the main station's first round. Every other station has one.
+
+    A second pair shows how rough the curve is. So does a third station, where there is one.
+    """
+    has_third = effort.retunes and not (setup.static_to_hz or setup.notch)
+    is_worth_it = effort.spare_loads and setup.harmonics <= 2 * MAIN and not has_third
+    return effort.passes if is_worth_it else 1
 
 
 def _measures_scale(setup: Setup, effort: Effort) -> bool:
@@ -101,7 +107,7 @@ def _measures_scale(setup: Setup, effort: Effort) -> bool:
 
 def probing_work(config: Config, setup: Setup, effort: Effort) -> Work:
     """The least that `probe_harmonics` does, allowing for the longest survey."""
-    work = _station_work(setup.harmonics, _pairs(effort, setup.harmonics), effort)
+    work = _station_work(setup.harmonics, _pairs(effort, setup), effort)
     work += self_test_work(setup.bits) * (2 * effort.spare_loads)
     if _measures_scale(setup, effort):
         work += SCALE_WORK
@@ -110,7 +116,7 @@ def probing_work(config: Config, setup: Setup, effort: Effort) -> Work:
         for most in (LOW,) if setup.static_to_hz else (MAIN, _CHECKED):
             work += _station_work(min(setup.harmonics, most), 1, effort)
         if setup.harmonics > MAIN and not is_pinned(config):
-            work += _station_work(MAIN, _pairs(effort, MAIN), effort)
+            work += _station_work(MAIN, _pairs(effort, replace(setup, harmonics=MAIN)), effort)
     return work
 
 
@@ -152,9 +158,11 @@ def _choose_stations(
         room = harmonics_that_fit(bench, place.frequency_hz) if place else 0
         return at(place, min(highest, most, room))
 
+    # With no law to go by, the lowest frequency needs every main harmonic.
+    is_lowest = choice.low and choice.low.frequency_hz < choice.main.frequency_hz
     setups = [
         at(choice.main, highest) or at(choice.main, MAIN),
-        up_to(choice.low, MAIN if choice.check else LOW),
+        up_to(choice.low, MAIN if choice.check and is_lowest else LOW),
         up_to(choice.check, _CHECKED),
     ]
     if not at(choice.main, highest):
@@ -214,6 +222,24 @@ def _needs(prober: Prober, fit: StationFit, weights: np.ndarray) -> dict[tuple[f
         for extra_db, count in zip(steps_db, counts, strict=True):
             needs[extra_db, number] = weights[row] * shape * (count + 3 * fit.doubt[row])
     return needs
+
+
+def _read_high_quadrature(
+    probers: list[Prober], found: SignedHarmonics, deadline: Deadline
+) -> bool:
+    """Where quadrature lasts up to H7, as a glitch's does, read it above too. False if nowhere.
+
+    Left unread, it would be taken for part of the in-phase harmonics.
+    """
+    queues = []
+    for prober, fit in zip(probers, found.fits, strict=True):
+        bench, high = prober.bench, prober.numbers[LOW - 1 : MAIN - 1]
+        work = Work(1, 1, len(high) * bench.effort.passes + 4) * 2
+        is_needed = high and sure_quadrature(fit)[LOW - 3 : LOW - 1].any()
+        if is_needed and bench.effort.spare_loads and deadline.allows(bench.time_s(work)):
+            queues.append(prober.quadrature_pair(prober.schedule(high)))
+    _interleaved(queues)
+    return bool(queues)
 
 
 class _Claim(NamedTuple):
@@ -291,7 +317,7 @@ def _fit_effort(bench: GuardedBench, setups: list[Setup], deadline: Deadline) ->
     """Take fewer readings if the bench, or a station's narrow filter, has proved too slow."""
     needed_s = 0.0
     for setup in setups:
-        pairs = _pairs(bench.effort, setup.harmonics) if setup is setups[0] else 1
+        pairs = _pairs(bench.effort, setup) if setup is setups[0] else 1
         with bench.tuned(setup):
             needed_s += bench.time_s(_station_work(setup.harmonics, pairs, bench.effort))
     if not deadline.allows(needed_s):
@@ -327,10 +353,12 @@ def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MA
         (_open_station if candidates else _open_alone)(bench, prober, listen_to)
     _measure_analyzer(bench, probers)
     bench.has_wrap_gap |= gap_samples(bench.setup, bench.loads) > 0
-    pairs = _pairs(bench.effort, probers[0].setup.harmonics)
+    pairs = _pairs(bench.effort, probers[0].setup)
     _interleaved([_first_round(p, pairs if p is probers[0] else 1) for p in probers])
 
     found = _fitted(probers[0])
+    if _read_high_quadrature(probers, found, deadline):
+        found = _fitted(probers[0])
     closing_s = len(probers) * (
         bench.load_time_s(2**bench.setup.k)
         + 3 * bench.reading_time_s(np.array([bench.setup.fundamental_hz]))

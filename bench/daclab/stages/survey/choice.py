@@ -32,7 +32,7 @@ _MOST_LOSS_DB = 20.0
 _GROSS_DBC, _GROSS_RATIO = -62.0, 3.0
 # A core still distorts this far above its corner.
 _CORE_REACH = 30.0
-# A lower frequency is worth this much more noise, and any noise under the second figure.
+# A lower frequency is worth this much more noise, and any noise or band under the second figure.
 _NOISE_RATIO, _HARMLESS_LSB = 1.4, 0.1
 # Of the change that H2 and H3 show at a frequency, each higher order may have this share.
 _HIGH_SHARE = 0.25
@@ -117,7 +117,7 @@ def down_to_the_lowest(
         return _band_lsb(_low_variance(lowest) + _low_variance(main) / 4, high)
 
     def score(main: Candidate) -> float:
-        return band_lsb(main) * main.frequency_hz ** (_LOWER_IS_SAFER / 4)
+        return max(band_lsb(main), _HARMLESS_LSB) * main.frequency_hz ** (_LOWER_IS_SAFER / 4)
 
     def distance(place: Candidate) -> float:
         return abs(np.log(place.frequency_hz / lowest.frequency_hz / _CHECK_RATIO))

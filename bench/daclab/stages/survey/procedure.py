@@ -149,13 +149,11 @@ class _Survey:
         while self.found[0].frequency_hz > RATIO * USUAL_HZ:
             if not self._add_at(max(self.found[0].frequency_hz / _STRIDE, USUAL_HZ)):
                 break
+        self._descend()
         if self._pinned is None:
             self._climb()
-        for _ in range(_STEPS_DOWN):
-            lowest = self.found[0]
-            is_worth_it = lowest_worth_reading(self._usable) is lowest
-            if not (is_worth_it and self._add_at(lowest.frequency_hz / RATIO)) or self._is_late:
-                break
+            # The higher frequencies may have shown that the harmonics change.
+            self._descend()
         ascending, top_hz = self._usable, self.found[-1].frequency_hz
         # Where the band leaves too few frequencies, higher ones still have room for H2 and H3.
         for ratio in _CHECK_RATIOS:
@@ -164,6 +162,15 @@ class _Survey:
                 self._add_at(ratio * top_hz)
         above = [place for place in self.found if place.frequency_hz > top_hz]
         return down_to_the_lowest(ascending, self._pinned, above)
+
+    def _descend(self) -> None:
+        first_hz = min(self._bench.setup.fundamental_hz, USUAL_HZ)
+        # Rounding takes each step a little further.
+        least_hz = first_hz / RATIO ** (_STEPS_DOWN + 0.5)
+        while not self._is_late and lowest_worth_reading(self._usable) is self.found[0]:
+            lower_hz = self.found[0].frequency_hz / RATIO
+            if lower_hz < least_hz or not self._add_at(lower_hz):
+                return
 
     def _climb(self) -> None:
         for setup in higher_setups(self._bench, _CLIMB_RATIO):
