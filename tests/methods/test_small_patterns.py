@@ -40,7 +40,7 @@ def test_a_square_wave_gives_its_step_and_its_glitch(step_lsb, area_lsb_samples,
     heights = {h: Reading(lines[h], (1e-3 * lines[h]) ** 2, 0.0) for h in (1, 3)}
     step, glitch = step_and_glitch(heights, frame)
     assert abs(step.size - abs(step_lsb)) < 0.001 + 3 * step.size_variance**0.5
-    assert step.size == pytest.approx(abs(step_lsb), abs=0.1)
+    assert step.value == pytest.approx(step_lsb**2, abs=0.002 + 0.015 * glitch.value)
     assert glitch.size == pytest.approx(2 * np.pi * area_lsb_samples / 64, rel=0.08, abs=0.01)
 
 
