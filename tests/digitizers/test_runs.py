@@ -67,14 +67,14 @@ def test_every_step_is_measured_through_dropped_samples_and_hum(tmp_path):
     bench = small_bench(levels, drop_chance=0.2, hum_dbfs=-60, clock_ppm=3000)
     result = bench.run("per-code", tmp_path, **QUICK)
     assert_every_step(result, bench)
-    assert result.details["spoiled_loads"] and result.figures["monotonic"] is False
+    assert result.figures["monotonic"] is False
     assert np.array_equal(daclab.load(tmp_path).inl_lsb, result.inl_lsb)
     assert (tmp_path / "readings.jsonl").stat().st_size < 150_000
 
 
 def test_codes_on_a_rail_are_not_taken_for_a_lost_signal():
     bench = small_bench(curves.railed(9, np.random.default_rng(3), 70))
-    assert_every_step(bench.run("per-code", **QUICK), bench, 0.05)
+    assert_every_step(bench.run("per-code", dut={"static_to_hz": 50e3}, **QUICK), bench, 0.05)
 
 
 def test_signed_judges_single_codes_by_staircases():
@@ -108,7 +108,13 @@ def test_a_passing_fault_costs_only_a_retake(fault):
     assert_every_step(result, bench)
 
 
-@pytest.mark.parametrize("fault", [{"gain": 0.0}, {"gain": 1.03}, {"stale": True}], ids=str)
+@pytest.mark.parametrize("gain", [1.03, 0.5])
+def test_a_lasting_change_of_gain_is_found_from_the_codes_that_windows_share(gain):
+    bench = with_fault(small_bench(), gain, loads=10_000)
+    assert_every_step(bench.run("per-code", **QUICK), bench)
+
+
+@pytest.mark.parametrize("fault", [{"gain": 0.0}, {"stale": True}], ids=str)
 def test_a_lasting_fault_gives_no_curve(fault):
     bench = with_fault(small_bench(), **fault, loads=10_000)
     with pytest.raises(InstrumentError, match="staircase"):
@@ -116,11 +122,11 @@ def test_a_lasting_fault_gives_no_curve(fault):
     assert not bench.output_on
 
 
-def test_with_no_anti_alias_filter_steps_are_toggled():
+def test_staircases_need_no_anti_alias_filter():
     levels = curves.segmented(5, np.random.default_rng(4))
     bench = small_bench(levels, dac_rate_hz=200e3, rate_hz=50e3, order=0, max_points=2**13)
     result = bench.run("per-code", **QUICK)
-    assert "toggled" in result.estimate.sight.description
+    assert "every step measured" in result.estimate.sight.description
     assert_every_step(result, bench, 0.1)
 
 

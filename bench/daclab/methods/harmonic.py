@@ -165,7 +165,7 @@ class HarmonicMethod(Method):
         adapts = budget.effort.spare_loads and self.usual_time_s(config, setup, budget.effort)
         return Plan(
             setup.method,
-            work.loads + work.small_loads + ramps,
+            work.loads + work.small_loads + work.timed_loads + ramps,
             readings=work.readings + work.comb_readings + ramps,
             bench_time_s=work.time_s(instruments, setup) + shape_s,
             k=setup.k,

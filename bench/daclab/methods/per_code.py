@@ -8,7 +8,7 @@ from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
 from daclab.model.estimate import Estimate
-from daclab.model.readings import Load, Setup, of_kind
+from daclab.model.readings import Load, Setup
 from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
@@ -17,10 +17,9 @@ from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import estimate_per_code
 from daclab.stages.codes.procedure import MAX_BITS
-from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
+from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s, with_route
 from daclab.stages.codes.scanning import WINDOW, further_windows
-from daclab.stages.codes.staircases.estimator import estimate_by_staircases
-from daclab.stages.codes.staircases.layout import KIND, layout_for
+from daclab.stages.codes.staircases.estimator import estimate_by_staircases, has_staircases
 from daclab.stages.harmonics.patterns import (
     MAIN,
 )
@@ -32,6 +31,8 @@ if TYPE_CHECKING:
 _LEAST_HARMONICS = 15
 # Of an ordinary analyzer, against the sine's amplitude. Time is kept for a scan in such noise.
 _USUAL_NOISE = 1e-7
+# Of a run with staircases. It is about the time that `signed` takes.
+_PROBING_SHARE = 0.3
 
 
 class PerCode(HarmonicMethod):
@@ -51,7 +52,7 @@ class PerCode(HarmonicMethod):
             raise InputError(f"measure.method: per-code stops at {MAX_BITS} bits; use signed")
         if setup.margin:
             raise InputError("pattern.headroom_db: per-code needs every code; remove this key")
-        return super().plan(config, instruments, setup)
+        return super().plan(config, instruments, with_route(config, instruments, setup))
 
     def harmonics(self, config: Config, setup: Setup, band: Band) -> int:
         wanted = config.measure.harmonics
@@ -59,7 +60,7 @@ class PerCode(HarmonicMethod):
             raise InputError(
                 f"measure.harmonics: per-code takes {_LEAST_HARMONICS} to {MAX_PROBED}"
             )
-        if layout_for(setup):
+        if setup.staircases:
             return wanted or _LEAST_HARMONICS
         # Every step of a small DAC is toggled, which leaves little for harmonics to add.
         useful = 15 if setup.bits <= 8 else 63 if setup.bits <= 10 else 127
@@ -78,19 +79,20 @@ class PerCode(HarmonicMethod):
 
     def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
         probing = deadline.reserving(1.5 * bench.time_s(steps_work(bench.setup, bench.effort)))
-        noise_lsb = _USUAL_NOISE * bench.setup.sine.amplitude
-        defect_lsb = bench.config.limits.defect_lsb
-        windows = further_windows(bench, defect_lsb, noise_lsb, probing.left_s / 3)
-        probing = probing.reserving(bench.time_s(WINDOW * windows))
-        if layout_for(bench.setup):
+        if bench.setup.staircases:
             # Staircases take little but the overall shape from the harmonics.
-            probing = probing.within(deadline.left_s / 5)
+            probing = probing.within(_PROBING_SHARE * deadline.left_s)
+        else:
+            noise_lsb = _USUAL_NOISE * bench.setup.sine.amplitude
+            defect_lsb = bench.config.limits.defect_lsb
+            windows = further_windows(bench, defect_lsb, noise_lsb, probing.left_s / 3)
+            probing = probing.reserving(bench.time_s(WINDOW * windows))
         probed = probe_harmonics(bench, probing, listen_to=MAIN)
         measure_steps(bench, probed, deadline)
         return probed.main
 
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:
-        estimate = estimate_by_staircases if of_kind(loads, KIND) else estimate_per_code
+        estimate = estimate_by_staircases if has_staircases(loads) else estimate_per_code
         return estimate(setup, loads)
 
     def view(self) -> type[View]:

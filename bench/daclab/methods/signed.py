@@ -21,9 +21,8 @@ from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import every_code
 from daclab.stages.codes.procedure import MAX_BITS
-from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s
-from daclab.stages.codes.staircases.estimator import every_step
-from daclab.stages.codes.staircases.layout import KIND as STAIRCASE
+from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s, with_route
+from daclab.stages.codes.staircases.estimator import every_step, has_staircases
 from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
 from daclab.stages.probing.findings import details_of, main_carrier
 from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
@@ -74,7 +73,7 @@ def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
     found = signed_harmonics(setup, loads)
     harmonics = listed(found)
     steps = every_code(setup, loads, found) if of_kind(loads, "toggle") else None
-    steps = every_step(setup, loads, found) if of_kind(loads, STAIRCASE) else steps
+    steps = every_step(setup, loads, found) if has_staircases(loads) else steps
     return Estimate(
         _SIGHT,
         setup.bits,
@@ -92,6 +91,11 @@ class Signed(HarmonicMethod):
     takes = ("path.notch", "measure.verify_correction", "measure.max_time_s", "measure.band_lsb")
     band_shares = (2e-5, 2e-4)
     meter_fixes_shape = True
+
+    def plan(self, config: Config, instruments: Instruments, setup: Setup) -> Setup:
+        if config.limits.every_code_lsb and setup.bits <= MAX_BITS:
+            setup = with_route(config, instruments, setup)
+        return super().plan(config, instruments, setup)
 
     def harmonics(self, config: Config, setup: Setup, band: Band) -> int:
         if (config.measure.harmonics or 0) > MAX_PROBED:
@@ -135,7 +139,7 @@ class Signed(HarmonicMethod):
         # The least work has some slack in it, so it is begun with a little less time.
         in_time = deadline.allows(0.9 * bench.time_s(steps))
         if in_time and not _surely_fails(bench.config, probed.harmonics):
-            measure_steps(bench, probed, deadline, sure_lsb=limit_lsb / 100)
+            measure_steps(bench, probed, deadline, target_sigma_lsb=limit_lsb / 100)
         return probed.main
 
     def estimate_curve(self, setup: Setup, loads: list[Load]) -> Estimate:

@@ -65,6 +65,9 @@ class Setup:
     digitizer_max_s: float | None = None
     # Its range at each 10 dB of nominal attenuation, from 0.
     ranges_v: list[float] = field(default_factory=list)
+    # If staircases are to measure every step: the fewest patterns that it takes, and their time.
+    staircases: int = 0
+    staircases_s: float = 0.0
     errors: InstrumentErrors = InstrumentErrors()
     # The user vouches for the DAC up to this frequency, or 0. Formats 1 and 2 hold none.
     static_to_hz: float | None = None

@@ -25,9 +25,12 @@ class Work:
     readings: int = 0
     #: Further readings, of many harmonics in one call, which may share sweeps.
     comb_readings: int = 0
+    #: Loads whose time, with that of their readings, has been worked out already.
+    timed_loads: int = 0
+    timed_s: float = 0.0
 
     def __add__(self, other: "Work") -> "Work":
-        return Work(*np.add(list(vars(self).values()), list(vars(other).values())).tolist())
+        return Work(*(count + vars(other)[name] for name, count in vars(self).items()))
 
     def __mul__(self, times: int) -> "Work":
         return Work(*(times * count for count in vars(self).values()))
@@ -46,7 +49,7 @@ class Work:
             lone_s /= 4
         loading_s = self.loads * source.load_time_s(2**setup.k)
         loading_s += self.small_loads * source.load_time_s(min(_SMALL_POINTS, 2**setup.k))
-        return loading_s + self.readings * lone_s + self.comb_readings * comb_s
+        return self.timed_s + loading_s + self.readings * lone_s + self.comb_readings * comb_s
 
 
 def allowed_time_s(config: Config, least_s: float, usual_s: float) -> float:

@@ -1,109 +1,218 @@
 """The patterns that measure every step.
 
-A pattern is a row of equal *cells*. Each spends half its time on a code of its own and half on the
-pattern's reference code, so the output is a square wave, the *carrier*, whose height in each cell
-is that code's distance from the reference. AC coupling, hum and drift do not touch such a height.
-A staircase leads in from the reference, climbs through a *window* of codes, and comes back.
+A pattern is a row of equal *slots*. In each, one code alternates with a reference code for a few
+cycles, so the output is a square wave, the *carrier*, whose height is the distance between the two.
+AC coupling, hum and drift do not touch such a height. A *window* is a run of codes that share a
+reference, and the slots that hold one code are its *cell*.
+
+Fine windows overlap by half, so each code is read against two references. A pattern of several
+also has one coarse window, which ties their ends together and compares its gain with the next's.
 """
 
-import math
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from daclab.model.arrays import Ints
 from daclab.model.readings import Setup
 
-KIND = "staircase"
-#: The two-level pattern that shows what the path does to one cell.
-PULSE = "cell"
-#: A capture holds at least so many periods of its pattern, which must agree.
-LEAST_PERIODS = 4
-_PREFERRED_CARRIER_HZ = 5e3
-_WINDOWS, _USUAL_STEPS, _LEAST_STEPS = 64, 32, 4
-# To choose among layouts: what a load and a capture take, besides their lengths.
-_OVERHEAD_S, _LOAD_S_PER_SAMPLE = 0.4, 2e-6
-# A higher carrier is less static, so it is not worth choosing to save less than this.
-_NO_HURRY_S = 120.0
+KIND = "staircases"
+# Boards want a multiple of this many samples.
+_GRAIN = 16
+# Slots with no carrier open each pattern. They show the noise, and where the pattern begins.
+_BLANK_SLOTS = 3
+# Successive multiples of this fall far apart, and never repeat.
+_GOLDEN = 0.618034
+# A reference that proves too near moves this many times further away.
+_WIDENING = 4
+_LEAST_STRIDE = 3
+
+
+class Window(NamedTuple):
+    reference_code: int
+    first_code: int
+    cells: int
+    stride: int = 1
+
+    @property
+    def codes(self) -> Ints:
+        """From the reference outwards."""
+        codes = self.first_code + self.stride * np.arange(self.cells)
+        return codes if self.reference_code < self.first_code else codes[::-1]
+
+
+class Slots(NamedTuple):
+    """By slot: its code, its reference, and the cell that it belongs to or else -1."""
+
+    codes: Ints
+    references: Ints
+    cells: Ints
 
 
 @dataclass(frozen=True)
-class Staircase:
-    """About a staircase, whose load holds two series.
+class Staircases:
+    """About one pattern. Its cells are the blank, and then those of each window in turn.
 
-    `error_lsb` is each code's distance from the reference, less the ideal one. `sigmas_lsb` is one
-    code's noise, and then the error that repeating would not lessen.
+    Its load holds the series `carrier_uv`: each cell's mean level in peak microvolts, as the
+    instrument gave it. `carrier_sigma_uv` is that mean's noise. Where the carrier's third harmonic
+    was read too, `third_uv` and `third_sigma_uv` hold the same of it.
     """
 
-    low_code: int
-    high_code: int
-    reference_code: int
+    windows: list[Window]
+    cycle_samples: int
+    slot_cycles: int
+    #: Of a digitizer, if it has ranges. An analyzer's settings are in the load's tuning.
+    range_v: float | None = None
+
+    @classmethod
+    def stored(cls, about: dict[str, Any]) -> Staircases:
+        return replace(cls(**about), windows=[Window(*each) for each in about["windows"]])
+
+    @cached_property
+    def slots(self) -> Slots:
+        """Guard slots, which are not read, keep each window's edges out of its cells."""
+        blank = np.full(_BLANK_SLOTS, self.windows[0].reference_code)
+        columns, count = [np.array([blank, blank, [-1, 0, -1]])], 1
+        for window in self.windows:
+            # A coarse cell differs far more from its neighbours, so it has room to settle.
+            places = np.repeat(np.arange(window.cells), 1 if window.stride == 1 else 2)
+            guards = 1 + window.cells // 128
+            codes = window.codes[np.pad(places, guards, "edge")]
+            cells = np.pad(count + places, guards, constant_values=-1)
+            columns.append(np.array([codes, np.full(len(codes), window.reference_code), cells]))
+            count += window.cells
+        return Slots(*np.hstack(columns))
+
+    def by_cell(self, of_slots: Ints) -> Ints:
+        return of_slots[np.unique(self.slots.cells, return_index=True)[1][1:]]
 
     @property
-    def codes(self) -> slice:
-        return slice(self.low_code, self.high_code + 1)
+    def heights_lsb(self) -> Ints:
+        """By cell, on an ideal DAC."""
+        return self.by_cell(np.abs(self.slots.codes - self.slots.references))
+
+    @property
+    def window_of(self) -> Ints:
+        """By cell, its window's index. The blank has -1."""
+        counts = [window.cells for window in self.windows]
+        return np.r_[-1, np.repeat(np.arange(len(counts)), counts)]
+
+    @property
+    def is_fine(self) -> np.ndarray:
+        """By cell."""
+        return np.array([*(window.stride == 1 for window in self.windows), False])[self.window_of]
+
+    @property
+    def span_codes(self) -> int:
+        return int(np.ptp(np.r_[self.slots.codes, self.slots.references]))
+
+    @property
+    def slot_samples(self) -> int:
+        return self.cycle_samples * self.slot_cycles
+
+    @property
+    def size(self) -> int:
+        return padded_size(len(self.slots.codes) * self.slot_samples)
+
+    def codes(self) -> Ints:
+        halves = np.tile(np.c_[self.slots.codes, self.slots.references], self.slot_cycles)
+        codes = np.repeat(halves.ravel(), self.cycle_samples // 2)
+        return np.pad(codes, (0, self.size - len(codes)), constant_values=codes[0])
+
+
+def padded_size(samples: int) -> int:
+    """A length with small factors. A power of two stays as it is."""
+    return _GRAIN * int(next_fast_len(-(-samples // _GRAIN)))
 
 
 @dataclass(frozen=True)
 class Layout:
-    cell_samples: int
-    #: In each window.
-    steps: int
+    """How the whole range of codes is cut into patterns."""
+
+    cycle_samples: int
+    slot_cycles: int
+    #: In a fine window. It is even.
+    cells: int
+    #: The least distance from a window to its reference. Each window's lies up to twice as far.
+    gap: int
+    #: Fine windows in a pattern, and the cells of its coarse one.
+    windows: int = 1
+    coarse_cells: int = 0
+    #: Of an analyzer.
+    rbw_hz: float = 0.0
+
+    def carrier_hz(self, setup: Setup) -> float:
+        return setup.sample_rate_hz / self.cycle_samples
+
+    def slot_s(self, setup: Setup) -> float:
+        return self.slot_cycles / self.carrier_hz(setup)
 
     @property
-    def lead_cells(self) -> int:
-        return max(self.steps // 16, 1)
+    def _stride(self) -> int:
+        """A coarse window spans the codes of two patterns, so it too overlaps the next by half."""
+        stride = self.windows * self.cells // max(self.coarse_cells - 1, 1) + 1
+        return stride if self.coarse_cells and stride >= _LEAST_STRIDE else 0
 
     @property
-    def cells(self) -> int:
-        return 2 * (self.lead_cells + self.steps + 1)
+    def slots(self) -> int:
+        fine = self.windows * (self.cells + 2 + 2 * (self.cells // 128))
+        return _BLANK_SLOTS + fine + (2 * self.coarse_cells + 2) * bool(self._stride)
 
     @property
     def size(self) -> int:
-        return self.cells * self.cell_samples
+        return padded_size(self.slots * self.slot_cycles * self.cycle_samples)
 
-    def low_codes(self, setup: Setup) -> list[int]:
-        """Neighbouring windows share a few codes, which joins them and compares their gains."""
-        last = 2**setup.bits - 1 - self.steps
-        return [*range(setup.lowest_code, last, self.steps - max(self.steps // 8, 2)), last]
+    def holding(self, most_slots: int) -> Layout | None:
+        """With as many of its windows as fit. None if even one does not."""
+        windows = min(self.windows, most_slots // (self.cells + 2))
+        fitting = (replace(self, windows=count) for count in range(windows, 0, -1))
+        return next((layout for layout in fitting if layout.slots <= most_slots), None)
 
-    def least_capture_s(self, setup: Setup) -> float:
-        return LEAST_PERIODS * self.size / setup.sample_rate_hz
+    def first_codes(self, setup: Setup) -> range:
+        """Of the fine windows. Those at the two ends hang over, and are cut short."""
+        return range(setup.lowest_code - self.cells // 2, 2**setup.bits, self.cells // 2)
 
-    def staircase(self, about: Staircase) -> Ints:
-        window = np.arange(about.low_code, about.high_code + 1)
-        window = window[::-1] if about.reference_code > about.high_code else window
-        lead = np.linspace(about.reference_code, window[0], self.lead_cells, endpoint=False)
-        outwards = np.r_[np.rint(lead).astype(np.int64), window]
-        return self._chopped(np.r_[outwards, outwards[::-1]], about.reference_code)
+    def pattern_count(self, setup: Setup) -> int:
+        return -(-len(self.first_codes(setup)) // self.windows)
 
-    def pulse(self, low_code: int, high_code: int) -> Ints:
-        return self._chopped(np.r_[high_code, np.full(self.cells - 1, low_code)], low_code)
+    def groups(self, setup: Setup) -> list[list[int]]:
+        """The first codes of each pattern's fine windows."""
+        parts = np.array_split(self.first_codes(setup), self.pattern_count(setup))
+        return [part.tolist() for part in parts]
 
-    def _chopped(self, cell_codes: Ints, reference_code: int) -> Ints:
-        halves = np.c_[cell_codes, np.full(self.cells, reference_code)]
-        return np.repeat(halves.ravel(), self.cell_samples // 2)
+    def staircases(
+        self, setup: Setup, first_codes: list[int], turn: int, widenings: int = 0
+    ) -> Staircases:
+        """Each `turn` has other gaps, which tells a stale pattern and an error of scale."""
+        windows = []
+        gap = self.gap * _WIDENING**widenings
+        for place, first_code in enumerate(first_codes):
+            further = int((turn + place) * _GOLDEN % 1 * (self.gap + 1))
+            windows.append(_placed(setup, first_code, self.cells, 1, gap + further))
+        is_whole = len(first_codes) > 1 and np.ptp(np.diff(first_codes)) == 0
+        if (stride := self._stride) and is_whole:
+            middle = (first_codes[0] + first_codes[-1] + self.cells) // 2
+            first_code = setup.lowest_code + stride * (middle // stride - self.coarse_cells // 2)
+            strides = 2 + int(turn * _GOLDEN % 1 * 3) + gap // stride
+            windows.insert(0, _placed(setup, first_code, self.coarse_cells, stride, strides))
+        return Staircases(windows, self.cycle_samples, self.slot_cycles)
+
+    def most_widenings(self, setup: Setup) -> int:
+        """Enough to put the reference at mid-scale, which is off any rail."""
+        return int(np.ceil(np.log(2**setup.bits / 2 / self.gap) / np.log(_WIDENING)))
 
 
-def layout_for(setup: Setup) -> Layout | None:
-    """None if there is no digitizer, or if too few cells of its band fit the buffer."""
-    if not setup.digitized:
-        return None
-    rate_hz, count = setup.sample_rate_hz, 2**setup.bits
-    top_hz = min(0.4 * rate_hz, setup.digitizer_max_hz or math.inf)
-    if setup.analog_filter:
-        top_hz = min(top_hz, 1.5 * setup.analog_filter["cutoff_hz"])
-    most_size = min(2**setup.k, (setup.digitizer_max_s or math.inf) * rate_hz / (LEAST_PERIODS + 1))
-    most_steps = min(max(count // _WINDOWS, _USUAL_STEPS), count // 4)
-    times_s = {}
-    # The cells fill the band from a half to one and a half times the carrier.
-    for carrier_hz in np.geomspace(min(_PREFERRED_CARRIER_HZ, top_hz / 6), top_hz / 1.5, 16):
-        # With an even count of cells, this gives the multiple of 16 that boards want.
-        cell_samples = 8 * math.ceil(rate_hz / carrier_hz / 8)
-        room = int(most_size / cell_samples / 2) - 1
-        layout = Layout(cell_samples, min(most_steps, room - max(room // 16, 1)))
-        if layout.steps >= _LEAST_STEPS:
-            each_s = _OVERHEAD_S + _LOAD_S_PER_SAMPLE * layout.size + layout.least_capture_s(setup)
-            times_s[layout] = each_s * len(layout.low_codes(setup))
-    enough_s = max(1.2 * min(times_s.values(), default=0), _NO_HURRY_S)
-    return next((layout for layout, time_s in times_s.items() if time_s <= enough_s), None)
+def _placed(setup: Setup, first_code: int, cells: int, stride: int, gap: int) -> Window:
+    """The reference lies `gap` strides away, on the side of mid-scale."""
+    count = 2**setup.bits
+    codes = first_code + stride * np.arange(cells)
+    codes = codes[(codes >= setup.lowest_code) & (codes < count)]
+    low, high = int(codes[0]), int(codes[-1])
+    distance = min(gap * stride, (count - high + low) // 2 - 2)
+    reference_code = high + distance if low + high < count else low - distance
+    return Window(reference_code, low, len(codes), stride)

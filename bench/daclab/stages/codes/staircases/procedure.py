@@ -1,248 +1,290 @@
-"""Play a staircase for each window of codes, and guard each against the bench's faults.
+"""Play the staircases over every code, and then again where a step is near a limit.
 
-- A lost signal leaves no carrier.
-- Each staircase has its reference at another distance than the last, so a stale one reads alike.
-- A change of gain shows in the codes that two windows share, in a window whose span is out of the
-  ordinary, which is read twice, and in the pulse that closes each block of windows.
+Each pattern is guarded against the bench's faults:
+
+- A lost signal leaves no cell above the blank.
+- Each pattern has other gaps than the last, so a stale one reads like its predecessor.
+- One whose gain is out of the ordinary is read again before it is believed.
+- A level has no sign. So if a cell comes near its reference, or the two readings of a code
+  disagree, the references move further away.
 """
 
+import itertools
 import math
-from dataclasses import dataclass
-from itertools import count
+from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daclab.model.arrays import NEPER_PER_DB, Complexes, Floats, to_db
-from daclab.model.readings import Setup
+from daclab.config.model import Limits
+from daclab.model.arrays import Floats, Ints
+from daclab.model.curve import Curve
 from daclab.procedure.clock import Deadline
-from daclab.procedure.cost import Work
 from daclab.procedure.guard import Spoiled, retaken
 from daclab.procedure.guarded import GuardedBench
-from daclab.procedure.self_test import CodePair, alternating_codes
-from daclab.stages.codes.staircases.cells import CellReader, Heights, Unsteady, heights
-from daclab.stages.codes.staircases.layout import KIND, PULSE, Layout, Staircase, layout_for
-from daclab.stages.harmonics.patterns import (
-    calibration_of,
-)
-from daclab_drivers.digitizers.record import NOISE_BINS
+from daclab.stages.codes.staircases.estimator import every_step
+from daclab.stages.codes.staircases.heights import rounding_share
+from daclab.stages.codes.staircases.layout import Staircases
+from daclab.stages.codes.staircases.receiver import Option, Receiver
+from daclab.stages.codes.staircases.traces import LEAST_PERIODS, Folder, Levels, Unsteady, combined
+from daclab.stages.probing.estimator import SignedHarmonics
+from daclab_drivers import OverloadError
 
-USUAL_TIME_S = 540.0
-#: Captures lengthen until a code's noise is this small, if there is time.
-SURE_LSB = 0.015
-_PURPOSE = "staircases"
-_BLOCK = 24
-_PULSE_S, _MOST_CAPTURE_S = 1.0, 10.0
-_ATTEMPTS = 6
-_LEAST_DISTANCE = 16
-_RECENT = 25
-# A converter's own steps are uneven, and rounding to them does not average out. As a sigma.
-_OF_RESOLUTION = 0.25
-_MAD_SIGMAS = 1.48
+#: Patterns are read until a code's noise is this small, if there is time.
+TARGET_SIGMA_LSB = 0.012
+# With more noise than this in a code, the worst step's margin is over 0.7 LSB.
+_MOST_SIGMA_LSB = 0.1
+# The share of the time that the first pass plans for. The rest is for retakes and close steps.
+_FIRST_PASS = 0.85
+_ROUNDS = 3
+# A cell this low, in LSB, might be on the wrong side of its reference.
+_LEAST_HEIGHT_LSB = 1.5
+# One that is lower still reads at least 3 LSB off. An older analyzer misreads this share of a step.
+_FOLDED_LSB, _SCALE_SHARE = 2.5, 0.3
+# A change of gain under this needs no second look.
+_STEADY_SHARE = 0.015
+_RECENT = 9
+
+
+class _TooNear(Spoiled):
+    """The references must move further away."""
 
 
 @dataclass(frozen=True)
 class _Reading:
-    about: Staircase
-    error_lsb: Floats
-    noise_lsb: float
-    height_lsb: float
-    seconds: float
+    """By cell, in LSB."""
 
-    @property
-    def span_error_lsb(self) -> float:
-        return float(self.error_lsb[-1] - self.error_lsb[0])
+    about: Staircases
+    heights_lsb: Floats
+    sigma_lsb: float
+    periods: int
 
-
-def staircases_work(setup: Setup, layout: Layout) -> Work:
-    """The least that `measure_staircases` does. Its captures count as so many of a whole comb."""
-    windows = len(layout.low_codes(setup))
-    pulses = 1 + math.ceil(windows / _BLOCK)
-    capture_s, comb_s = layout.least_capture_s(setup), NOISE_BINS / setup.rbw_hz
-    seconds = windows * (capture_s + comb_s / 4) + (pulses + 3) * max(capture_s, _PULSE_S)
-    whole = math.ceil((windows + pulses) * layout.size / 2**setup.k)
-    combs = math.ceil(seconds / comb_s)
-    return Work(whole, windows + pulses - whole, comb_readings=combs * setup.harmonics)
+    def fine_windows(self) -> list[tuple[Ints, Floats]]:
+        """Each one's codes, and their levels above its reference."""
+        window_of = self.about.window_of
+        return [
+            (
+                window.codes,
+                np.sign(window.first_code - window.reference_code)
+                * self.heights_lsb[window_of == n],
+            )
+            for n, window in enumerate(self.about.windows)
+            if window.stride == 1
+        ]
 
 
 class _Climber:
-    def __init__(self, bench: GuardedBench, layout: Layout, density_mw_hz: float) -> None:
-        self._bench, self._layout = bench, layout
-        self._reader = CellReader(bench, layout, density_mw_hz)
-        self._steady = (bench.effort.steady_db + bench.guard.scatter_db) * NEPER_PER_DB
-        self._pair = alternating_codes(bench.setup)
-        # The first pulse calibrates every window, so its noise must be well under theirs.
-        first_s = max(_PULSE_S, 4 * layout.least_capture_s(bench.setup))
-        self._per_lsb = retaken(bench, lambda: self._pulse(first_s), _ATTEMPTS)
-        # The carrier of a square wave is 2 / pi of its height.
-        volts_per_lsb = abs(self._per_lsb[len(self._per_lsb) // 2]) * layout.cells * np.pi / 2
-        # A path is smooth, so what is ragged in the pulse's lines is error that all windows share.
-        ragged = _rms(np.diff(np.abs(self._per_lsb), 4)) / math.sqrt(70) / _rms(self._per_lsb)
-        self._shared_lsb = math.hypot(
-            _OF_RESOLUTION * self._reader.resolution_v / volts_per_lsb,
-            ragged * (layout.steps / 2 + _LEAST_DISTANCE / 2),
-        )
-        self._gain = _rms(self._per_lsb)
-        self._readings: list[_Reading] = []
+    """Takes one pattern after another, and compares each with those before it."""
 
-    def _pulse(self, seconds: float = _PULSE_S) -> Complexes:
-        low, high = self._pair
-        self._bench.play(PULSE, self._layout.pulse(low, high), CodePair([low, high]))
-        lines = self._reader.lines(seconds)
-        self._bench.keep("line_v", [_rms(lines)])
-        # Another pattern, or noise, would not give every line much the size of its neighbour.
-        if np.median(np.abs(np.diff(np.abs(lines)))) > 0.25 * np.median(np.abs(lines)):
-            raise Unsteady(
-                "the pulse that calibrates the staircases did not arrive, or is lost in noise. "
-                "Check the cable and the source"
-            )
-        return lines / (high - low)
+    def __init__(self, bench: GuardedBench, receiver: Receiver, option: Option) -> None:
+        self._bench, self._receiver, self._option = bench, receiver, option
+        self._turns, self._stretch = itertools.count(), 1.0
+        self._recent: deque[_Reading] = deque(maxlen=_RECENT)
+        self._gain_changes: deque[float] = deque(maxlen=_RECENT)
+        # How far the references had to move for the last two patterns.
+        self._widenings = [0, 0]
 
-    def block(self, low_codes: list[int], each_s: float, sure_lsb: float) -> None:
-        """Read these windows, capturing each for up to `each_s`, and see that the gain has held."""
-        known = len(self._readings)
+    def periods_for(self, code_sigma_lsb: float) -> int:
+        """By the noise that the last patterns had, which the survey may have missed part of."""
+        sigmas_lsb = [each.sigma_lsb * math.sqrt(each.periods) for each in self._recent]
+        sigma_lsb = float(np.median([self._option.sigma_lsb, *sigmas_lsb]))
+        return replace(self._option, sigma_lsb=sigma_lsb).periods_for(code_sigma_lsb)
 
-        def once() -> None:
-            del self._readings[known:]
-            for low_code in low_codes:
-                self._window(low_code, min(each_s, self._needed_s(sure_lsb), _MOST_CAPTURE_S))
-            gain = _rms(retaken(self._bench, self._pulse, _ATTEMPTS))
-            noise = self._reader.noise_v(_PULSE_S) / (self._pair[1] - self._pair[0])
-            if abs(gain - self._gain) > self._steady * self._gain + noise:
-                raise Spoiled(
-                    f"the gain changed by {to_db(gain / self._gain):+.2f} dB during the "
-                    "staircases. Check the cable, and turn off any automatic gain control"
-                )
-            self._gain = gain
+    def take(self, first_codes: list[int], periods: int) -> None:
+        layout, setup = self._option.layout, self._bench.setup
+        most, widenings = layout.most_widenings(setup), min(self._widenings)
+        attempts = itertools.count()
 
-        retaken(self._bench, once, attempts=2)
-
-    def _needed_s(self, sure_lsb: float) -> float:
-        recent = [each.noise_lsb**2 * each.seconds for each in self._readings[-_RECENT:]]
-        return float(np.median(recent)) / sure_lsb**2 if recent else _PULSE_S / 4
-
-    def _window(self, low_code: int, seconds: float) -> None:
-        attempts, known = count(), len(self._readings)
-
-        def once() -> None:
+        def once() -> _Reading:
+            nonlocal widenings
             attempt = next(attempts)
-            del self._readings[known:]
-            if self._is_surprising(self._take(low_code, seconds, attempt)):
-                self._take(low_code, seconds, attempt)
+            about = layout.staircases(setup, first_codes, next(self._turns), widenings)
+            try:
+                reading = self._read(about, periods)
+                self._check(reading, is_last_resort=widenings == most)
+                if self._has_odd_gain(reading):
+                    again = layout.staircases(setup, first_codes, next(self._turns), widenings)
+                    first, reading = reading, self._read(again, periods)
+                    # A change that lasts is no fault, since the join measures it.
+                    if _gain_change(first, reading, 0) > self._steady_share():
+                        raise Spoiled("changed its gain")
+            except Spoiled as fault:
+                # A passing fault needs only a retake, so the references stay for one more attempt.
+                widenings = min(widenings + (attempt > 0 or isinstance(fault, _TooNear)), most)
+                low, high = (about.slots.codes.min(), about.slots.codes.max())
+                raise type(fault)(
+                    f"the staircase over codes {low} to {high} {fault}. Check the cable and the "
+                    "source, and that no instrument drops samples"
+                ) from None
+            return reading
 
-        retaken(self._bench, once, _ATTEMPTS)
+        self._recent.append(reading := retaken(self._bench, once, most + 3))
+        is_fine = reading.about.is_fine
+        has_room = (reading.heights_lsb > 0.85 * reading.about.heights_lsb)[is_fine].all()
+        self._widenings = [self._widenings[1], max(widenings - has_room, 0)]
 
-    def _placed(self, low_code: int, attempt: int) -> Staircase:
-        """The reference lies towards mid-scale. Later attempts go further, to get off a rail."""
-        codes, high_code = 2**self._bench.setup.bits, low_code + self._layout.steps
-        near = max(self._layout.steps // 4, _LEAST_DISTANCE) * 4 ** max(attempt - 1, 0)
-        near, last_far = min(near, codes // 8), False
-        if self._readings:
-            last = self._readings[-1].about
-            last_far = (
-                max(last.reference_code - last.high_code, last.low_code - last.reference_code)
-                > near
-            )
-        distance = near if last_far else 2 * near
-        is_low = low_code + high_code < codes
-        return Staircase(
-            low_code, high_code, high_code + distance if is_low else low_code - distance
+    def _read(self, about: Staircases, periods: int) -> _Reading:
+        option, folder = self._option, Folder(about)
+        carrier, third = self._receiver.read(self._bench, option, about, periods)
+        stretch = folder.stretch_of(carrier[0], self._stretch, search=not self._recent)
+        levels = combined(np.vstack([folder.periods(trace, stretch) for trace in carrier]))
+        self._keep("carrier", levels)
+        heights_lsb, sigmas_lsb = levels.volts / option.lsb_v, levels.sigmas_v / option.lsb_v
+        usual_lsb = float(np.median(heights_lsb[about.is_fine]))
+        sigma_lsb = float(np.sqrt(np.mean(sigmas_lsb[about.is_fine] ** 2)))
+        if usual_lsb < max(2 * heights_lsb[0], _LEAST_HEIGHT_LSB):
+            raise Spoiled("was not heard")
+        if sigma_lsb * math.sqrt(levels.periods) > 4 * option.sigma_lsb + 0.02 * usual_lsb:
+            raise Unsteady("read differently from one period to the next")
+        if third:
+            self._keep("third", combined(np.vstack([folder.periods(t, stretch) for t in third])))
+        self._stretch = stretch
+        return _Reading(about, heights_lsb, sigma_lsb, levels.periods)
+
+    def _keep(self, name: str, levels: Levels) -> None:
+        """To a thousandth of an LSB."""
+        decimals = math.ceil(-math.log10(self._option.lsb_v * 1e6 / 1000))
+        self._bench.keep(f"{name}_uv", np.round(1e6 * levels.volts, decimals).tolist())
+        self._bench.keep(f"{name}_sigma_uv", np.round(1e6 * levels.sigmas_v, decimals).tolist())
+
+    def _check(self, reading: _Reading, is_last_resort: bool) -> None:
+        last, about = self._recent[-1] if self._recent else None, reading.about
+        if last and len(last.heights_lsb) == len(reading.heights_lsb):
+            is_fine = about.is_fine
+            moved = (reading.heights_lsb - last.heights_lsb)[is_fine]
+            due = (about.heights_lsb - last.about.heights_lsb)[is_fine]
+            if moved @ moved < min(0.1 * due @ due, len(due) * (9 * reading.sigma_lsb**2 + 0.01)):
+                raise Spoiled("read just as the one before it did")
+        windows = reading.fine_windows()
+        lowest_lsb = reading.heights_lsb[1:].min()
+        is_low = lowest_lsb < max(_LEAST_HEIGHT_LSB, 2 * reading.heights_lsb[0])
+        if (is_low or any(_runs_backwards(*each) for each in windows)) and not is_last_resort:
+            raise _TooNear("came too near its reference")
+        rounding_lsb = (
+            rounding_share(self._bench.setup) * about.heights_lsb[about.is_fine].max() / 3
         )
+        for pair in itertools.pairwise((last.fine_windows()[-1:] if last else []) + windows):
+            if _disagree(*pair, reading.sigma_lsb + rounding_lsb):
+                raise _TooNear("read one step in two ways")
 
-    def _take(self, low_code: int, seconds: float, attempt: int) -> _Reading:
-        bench, about = self._bench, self._placed(low_code, attempt)
-        bench.play(KIND, self._layout.staircase(about), about)
-        found = heights(self._reader.lines(seconds), self._per_lsb)
-        outwards = found.mean_lsb[self._layout.lead_cells :]
-        levels_lsb = -outwards[::-1] if about.reference_code > about.high_code else outwards
-        error_lsb = levels_lsb - (np.arange(low_code, about.high_code + 1) - about.reference_code)
-        reading = _Reading(
-            about,
-            error_lsb,
-            _rms(found.split_lsb),
-            float(found.mean_lsb.mean()),
-            max(seconds, self._layout.least_capture_s(bench.setup)),
-        )
-        bench.keep("error_lsb", np.round(error_lsb, 3).tolist())
-        bench.keep("sigmas_lsb", [reading.noise_lsb, self._shared_lsb])
-        if fault := self._fault(reading, found, attempt):
-            raise Spoiled(
-                f"the staircase over codes {low_code} to {about.high_code} {fault}. Check the "
-                "cable and the source"
-            )
-        self._readings.append(reading)
-        return reading
+    def _steady_share(self) -> float:
+        """An uneven scale looks like a change of gain in every pattern, so the usual one counts."""
+        return _STEADY_SHARE + 4 * float(np.median(self._gain_changes or 0))
 
-    def _usual_noise_lsb(self, seconds: float) -> float:
-        return math.sqrt(self._needed_s(1) / seconds) if self._readings else 0.0
-
-    def _fault(self, reading: _Reading, found: Heights, attempt: int) -> str:
-        usual_lsb = self._usual_noise_lsb(reading.seconds)
-        own_lsb = _MAD_SIGMAS * float(np.median(np.abs(found.split_lsb)))
-        allowed_lsb = 7 * (max(own_lsb, usual_lsb) + self._shared_lsb) + 0.02
-        if reading.height_lsb < 1 + 5 * reading.noise_lsb / math.sqrt(len(found.mean_lsb)):
-            return "was not heard"
-        # The first cell holds the reference itself.
-        if abs(found.mean_lsb[0]) > allowed_lsb + 0.01 * reading.height_lsb:
-            return "did not have its own shape"
-        if np.abs(found.split_lsb).max() > allowed_lsb or (
-            usual_lsb and attempt < 2 and reading.noise_lsb > 4 * usual_lsb + 0.01
-        ):
-            return "read differently going up and coming down"
-        if not self._readings:
-            return ""
-        last = self._readings[-1]
-        if abs(reading.height_lsb / last.height_lsb - 1) < 0.02:
-            return "read just as the one before it did"
-        shared = last.error_lsb[reading.about.low_code - last.about.low_code :]
-        gaps_lsb = reading.error_lsb[: len(shared)] - shared
-        allowed_lsb += 7 * last.noise_lsb + self._steady * len(shared) / 2
-        if np.abs(gaps_lsb - gaps_lsb.mean()).max() > allowed_lsb:
-            return "disagrees with the one before it on the codes that they share"
-        return ""
-
-    def _is_surprising(self, reading: _Reading) -> bool:
-        spans_lsb = [each.span_error_lsb for each in self._readings[-_RECENT:-1]]
-        if len(spans_lsb) < 2:
-            return True
-        usual_lsb = np.median(spans_lsb)
-        spread_lsb = (
-            _MAD_SIGMAS * np.median(np.abs(np.array(spans_lsb) - usual_lsb)) + reading.noise_lsb
-        )
-        return bool(abs(reading.span_error_lsb - usual_lsb) > 6 * spread_lsb + 0.1)
+    def _has_odd_gain(self, reading: _Reading) -> bool:
+        change = _gain_change(self._recent[-1], reading, -1) if self._recent else 0.0
+        is_odd = change > self._steady_share()
+        self._gain_changes.append(change)
+        return is_odd
 
 
-def _rms(values: Floats | Complexes) -> float:
-    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+def _gain_change(before: _Reading, after: _Reading, window: int) -> float:
+    """Beyond noise, from this fine window of one pattern to the first of another."""
+    before_lsb, after_lsb = _shared(before.fine_windows()[window], after.fine_windows()[0])
+    if len(before_lsb) < 3 or np.ptp(before_lsb) < 1:
+        return 0.0
+    change = abs(np.polyfit(before_lsb, after_lsb, 1)[0] - 1)
+    return float(max(change - 5 * after.sigma_lsb / np.ptp(before_lsb), 0))
+
+
+def _shared(first: tuple[Ints, Floats], second: tuple[Ints, Floats]) -> tuple[Floats, Floats]:
+    """What each of two windows read at the codes that both have."""
+    _, in_first, in_second = np.intersect1d(first[0], second[0], return_indices=True)
+    return first[1][in_first], second[1][in_second]
+
+
+def _runs_backwards(codes: Ints, levels_lsb: Floats) -> bool:
+    """Codes on the wrong side of their reference read as if each step fell."""
+    falls = np.diff(levels_lsb[np.argsort(codes)]) < -0.5
+    return bool((falls[:-2] & falls[1:-1] & falls[2:]).any())
+
+
+def _disagree(first: tuple[Ints, Floats], second: tuple[Ints, Floats], sigma_lsb: float) -> bool:
+    """Whether two windows differ on a step by more than an instrument's scale explains."""
+    one_lsb, other_lsb = map(np.diff, _shared(first, second))
+    allowed_lsb = _FOLDED_LSB + _SCALE_SHARE * np.abs(one_lsb) + 14 * sigma_lsb
+    return bool((np.abs(one_lsb - other_lsb) > allowed_lsb).any())
+
+
+def _close_steps(curve: Curve, limits: Limits) -> np.ndarray:
+    """The codes whose steps a limit cannot yet decide. None, if some step surely fails."""
+    assert curve.dnl_margin_lsb is not None
+    dnl_lsb, margin_lsb = curve.dnl_lsb, curve.dnl_margin_lsb
+    over_lsb = np.full(len(dnl_lsb), -np.inf)
+    if limits.dnl_lsb:
+        over_lsb = np.abs(dnl_lsb) - limits.dnl_lsb
+    if limits.monotonic:
+        over_lsb = np.maximum(over_lsb, -1 - dnl_lsb)
+    first, last = limits.codes or (0, len(dnl_lsb))
+    over_lsb[(curve.code <= first) | (curve.code > last)] = -np.inf
+    return np.flatnonzero((np.abs(over_lsb) <= margin_lsb) & ~(over_lsb > margin_lsb).any())
 
 
 def _climb(
-    bench: GuardedBench, layout: Layout, deadline: Deadline, sure_lsb: float, density_mw_hz: float
+    bench: GuardedBench,
+    receiver: Receiver,
+    option: Option,
+    signed: SignedHarmonics,
+    deadline: Deadline,
+    sigma_lsb: float,
 ) -> None:
-    low_codes = layout.low_codes(bench.setup)
-    assert bench.instruments.digitizer is not None
-    overhead_s = bench.load_time_s(layout.size) + bench.instruments.digitizer.capture_time_s(0.05)
-    climber = _Climber(bench, layout, density_mw_hz)
-    for first in range(0, len(low_codes), _BLOCK):
-        # Some time is kept for the pulses, and for windows that are read twice.
-        share_s = deadline.left_s / (1.1 * (len(low_codes) - first) + 4)
-        climber.block(low_codes[first : first + _BLOCK], share_s - overhead_s, sure_lsb)
+    climber, layout, limits = _Climber(bench, receiver, option), option.layout, bench.config.limits
+
+    def each_pattern(groups: list[list[int]], sigma_lsb: float, deadline: Deadline) -> None:
+        for done, first_codes in enumerate(groups):
+            share_s = deadline.left_s / (len(groups) - done) / bench.clock.slowness
+            periods = receiver.periods_within(layout, share_s, climber.periods_for(sigma_lsb))
+            climber.take(first_codes, periods)
+
+    if not (limits.dnl_lsb or limits.monotonic):
+        each_pattern(layout.groups(bench.setup), sigma_lsb, deadline.share(0.98))
+        return
+    each_pattern(layout.groups(bench.setup), sigma_lsb, deadline.share(_FIRST_PASS))
+    for _ in range(_ROUNDS):
+        curve = every_step(bench.setup, bench.loads, signed).curve
+        close = _close_steps(curve, limits)
+        # A step has a code on each side, so a window touches it from its first code to one past.
+        groups = [
+            [first for first in group if ((close >= first) & (close <= first + layout.cells)).any()]
+            for group in layout.groups(bench.setup)
+        ]
+        groups, sigma_lsb = list(filter(None, groups)), sigma_lsb / 2
+        least_s = len(groups) * receiver.pattern_time_s(layout, LEAST_PERIODS)
+        if not groups or not deadline.share(0.9).allows(least_s * bench.clock.slowness):
+            return
+        each_pattern(groups, sigma_lsb, deadline.share(0.9))
 
 
-def measure_staircases(bench: GuardedBench, deadline: Deadline, sure_lsb: float = SURE_LSB) -> bool:
-    """Every window is read, however short the time.
-
-    False if the digitizer cannot show single cells, as when it has no anti-alias filter.
-    """
-    main, layout = bench.setup, layout_for(bench.setup)
-    assert layout is not None
-    carrier = main.sample_rate_hz / layout.cell_samples / main.fundamental_hz
-    density_mw_hz = calibration_of(bench).noise_mw(carrier, main.attenuation_db, 1.0)
-    sure_lsb, first = max(sure_lsb, (bench.config.measure.band_lsb or 0) / 20), len(bench.loads)
-    with bench.tuned(purpose=_PURPOSE):
-        bench.prepare()
+def measure_staircases(
+    bench: GuardedBench,
+    receiver: Receiver,
+    signed: SignedHarmonics,
+    deadline: Deadline,
+    target_sigma_lsb: float,
+) -> bool:
+    """False, with nothing kept, if the bench cannot show single cells well enough in the time."""
+    wanted_lsb = (bench.config.measure.band_lsb or 0) / 20
+    target_sigma_lsb = max(target_sigma_lsb, wanted_lsb, TARGET_SIGMA_LSB)
+    first = len(bench.loads)
+    with receiver.prepared(bench):
+        least_s = min(map(receiver.time_s, receiver.layouts()), default=math.inf)
+        # A plan may have been made before the digitizer's rate was known. One pass is always made.
+        seconds = max(_FIRST_PASS * deadline.left_s / bench.clock.slowness, 1.3 * least_s)
+        layouts = [each for each in receiver.layouts() if receiver.time_s(each) <= seconds]
+        options = list(receiver.survey(bench, layouts)) if layouts else []
+        choice = receiver.best(options, target_sigma_lsb, seconds)
+        most_lsb = max(
+            _MOST_SIGMA_LSB, target_sigma_lsb, (bench.config.limits.defect_lsb or 0) / 12
+        )
+        if choice is None:
+            return False
+        option, periods = choice
+        rounding_lsb = rounding_share(bench.setup) * (option.layout.cells / 2 + option.layout.gap)
+        if math.hypot(option.code_sigma_lsb(periods), rounding_lsb) > most_lsb:
+            return False
         try:
-            _climb(bench, layout, deadline, sure_lsb, density_mw_hz)
-        except Unsteady as fault:
+            _climb(bench, receiver, option, signed, deadline, target_sigma_lsb)
+        except (Unsteady, OverloadError) as fault:
             bench.spoil(first, str(fault))
             return False
     return True
