@@ -1,4 +1,4 @@
-"""`signed` and `per-code` on analyzers such as people own, with nothing tuned by hand."""
+"""`signed` and `per-code` on analyzers such as people own, for parts that are stated static."""
 
 import numpy as np
 
@@ -40,10 +40,12 @@ AWKWARD = {
 
 def rows(table):
     def run(bits, count, conditions):
+        # The dynamic distortion of these benches is in proportion to frequency.
+        sections = {"dut": {"static_to_hz": 1e9}} | conditions.get("sections", {})
         return run_all(
             table,
             table.seeded(curves.STRUCTURED, [bits], count),
-            **{"sample_rate_hz": 100e6} | conditions,
+            **{"sample_rate_hz": 100e6} | conditions | {"sections": sections},
         )
 
     def median(field):

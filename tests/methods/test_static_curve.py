@@ -9,6 +9,7 @@ import daclab
 from daclab_drivers import InstrumentError
 from trials import curves
 from trials.model_bench import ModelBench
+from trials.ordinary_bench import OrdinaryBench
 from trials.random_bench import RandomBench
 from trials.random_trial import run_on, run_random
 
@@ -74,6 +75,16 @@ def test_a_sound_card_names_a_gap_that_breaks_every_capture():
     bench = RandomBench(4, ["wrap-gap"], instrument="sound-card", **USUAL)
     with pytest.raises(InstrumentError, match="pauses at the buffer's wrap"):
         bench.run("signed")
+
+
+def test_an_rc_clock_is_followed_on_a_swept_analyzer():
+    bench = OrdinaryBench(levels := curves.bowed(12, 2), 1, "lab", coupling_hz=0)
+    measure = bench.measure
+    bench.measure = lambda frequencies_hz: measure(frequencies_hz / 1.012)
+    result = bench.run(source={"sample_rate_hz": 1e6})
+    assert np.abs(result.inl_lsb - curves.harmonic_limit(levels)).max() < 0.15
+    clock = result.details["instrument_errors"]["clock_ppm"]
+    assert clock == {"value": pytest.approx(12000, rel=0.05), "basis": "measured"}
 
 
 def test_an_unknown_oscilloscopes_curve_stays_in_the_band():

@@ -152,7 +152,12 @@ def _assumed_warning(setup: Setup, found: Estimate, loads: list[Load]) -> list[N
         for load in loads
         for batch in load.batches
     )
-    if not (setup.receiver_assumed and found.measured) or setup.notch or stepped:
+    is_settled = setup.notch or stepped or "meter_shape" in found.details
+    if (
+        not (setup.receiver_assumed and found.measured)
+        or is_settled
+        or found.warns("distortion-assumed")
+    ):
         return []
     message = (
         f"The digitizer's own H2 and H3 are not known, so the band allows for "

@@ -17,6 +17,11 @@ from daclab.procedure.instruments import Instruments
 from daclab.procedure.tracking import require_tone, search, track
 from daclab_drivers import InstrumentError, SettingError
 
+# A microcontroller's RC oscillator can be this far off.
+_RC_TOLERANCE = 0.03
+# The first tone shows a clock's error only roughly, so only one over this goes in the record.
+_POOR_CLOCK_PPM = 1000
+
 
 def _is_refusal(error: Exception) -> bool:
     """A driver that declares no limits can only say so when it meets one."""
@@ -61,16 +66,33 @@ class GuardedBench(Bench):
         noise_mw = self.read_noise_mw(clear_hz)
         # The analyzer's clock is taken to be as good as the source's.
         within_hz = max(min(2 * self.setup.errors.clock_tolerance * tone_hz, room_hz), 2 * rbw_hz)
-        if not self._tracked_hz:
-            search(self, within_hz, noise_mw, rbw_hz)
-        elif tone_hz > self._tracked_hz:
-            track(self, tone_hz, within_hz, noise_mw)
         try:
-            require_tone(self, tone_hz, noise_mw)
+            if not self._tracked_hz:
+                self._search(within_hz, room_hz, noise_mw, rbw_hz)
+            else:
+                if tone_hz > self._tracked_hz:
+                    track(self, tone_hz, within_hz, noise_mw)
+                require_tone(self, tone_hz, noise_mw)
         except Spoiled:
             self.set_clock(ratio)
             raise
         return noise_mw
+
+    def _search(self, within_hz: float, room_hz: float, noise_mw: float, rbw_hz: float) -> None:
+        """Look where the clock should put the tone, and then where an RC oscillator might."""
+        tone_hz, ratio = self.setup.fundamental_hz, self.clock_ratio
+        search(self, within_hz, noise_mw, rbw_hz)
+        try:
+            require_tone(self, tone_hz, noise_mw)
+        except Spoiled:
+            wide_hz = min(_RC_TOLERANCE * tone_hz, room_hz)
+            if wide_hz <= within_hz or not self.effort.spare_readings:
+                raise
+            self.set_clock(ratio)
+            search(self, wide_hz, noise_mw, rbw_hz)
+            require_tone(self, tone_hz, noise_mw)
+        if (error_ppm := abs(self.clock_ratio - 1) * 1e6) > _POOR_CLOCK_PPM:
+            self.learn("clock_ppm", error_ppm)
 
     def follow_clock(self, line_hz: float, noise_mw: float) -> None:
         """Compare the clocks at a strong line, if it is well above any that has served before."""

@@ -24,10 +24,10 @@ def note_converter(bench: GuardedBench) -> None:
 
 
 def _converter_lsb(fit: StationFit, loads: list[Load]) -> Floats:
-    """An unknown converter's own curve. It does not fall with the range, so it always counts."""
+    """A digitizer's own curve. It does not fall with the range, so it always counts."""
     setup, numbers = fit.calibration.setup, np.arange(2, len(fit.sigma) + 2)
     noted = [load.series[_CONVERTER] for load in loads if _CONVERTER in load.series]
-    if not (noted and setup.receiver_assumed) or setup.notch:
+    if not noted or setup.notch:
         return np.zeros(len(numbers))
     # Amplitudes are in root milliwatts, and one peak volt gives 10 mW.
     lsb_v = fit.calibration.per_lsb(numbers, setup.attenuation_db) / np.sqrt(10)
@@ -35,7 +35,10 @@ def _converter_lsb(fit: StationFit, loads: list[Load]) -> Floats:
     # They were read on the finest range that was used, and grow with the range.
     lsb_v /= from_db([setup.true_extra_db(extra_db) for extra_db in fit.most_extra_db])
     own_noise_lsb = np.sqrt(np.maximum((noise_v / lsb_v) ** 2 - _QUIET_LSB**2, 0))
-    return np.maximum(_STEPS * step_v / lsb_v, _NOISES * own_noise_lsb) * 2 / numbers
+    second_lsb = np.maximum(_STEPS * step_v / lsb_v, _NOISES * own_noise_lsb)
+    if setup.receiver_dbc and not setup.receiver_assumed:
+        second_lsb = np.minimum(second_lsb, setup.sine.amplitude * from_db(setup.receiver_dbc))
+    return second_lsb * 2 / numbers
 
 
 def unchecked_lsb(fit: StationFit, loads: list[Load]) -> Floats:

@@ -87,6 +87,22 @@ def _static_warning(found: SignedHarmonics) -> list[Notice]:
     return [Notice("static-assumed" if is_low else "not-static", message)]
 
 
+def _converter_warning(found: SignedHarmonics) -> list[Notice]:
+    """Only a digitizer's own curve is allowed for above H3."""
+    is_assumed, fourth_lsb = (
+        found.calibration.setup.receiver_assumed,
+        found.unchecked_lsb[2:3].sum(),
+    )
+    if found.meter or not is_assumed or fourth_lsb < NEGLIGIBLE_LSB:
+        return []
+    message = (
+        "The digitizer's own nonlinearity is not known, so the band allows for a cautious figure "
+        f"from its step and noise: {found.unchecked_lsb[0]:.2g} LSB in H2, and less at each higher "
+        "order. Connect a meter, or state distortion_dbc from its data sheet."
+    )
+    return [Notice("distortion-assumed", message)]
+
+
 def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list[Notice]:
     fits, setup = found.fits, found.calibration.setup
     warnings = below_noise_warning([h.number for h in harmonics if h.below_noise])
@@ -95,7 +111,7 @@ def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list
     most_unexplained = _MOST_UNEXPLAINED * max(2 ** (4 - setup.bits / 2), 1)
     if any(fit.silent or fit.unexplained > most_unexplained for fit in fits):
         return [*warnings, contradiction("The readings contradict their own probes")]
-    warnings += _static_warning(found) + gap_warning(found.gap_samples)
+    warnings += _static_warning(found) + gap_warning(found.gap_samples) + _converter_warning(found)
     warnings += difference_warning(found.meter) if found.meter else _dynamic_warning(found)
     if names := _named([jam_lsb(fit) for fit in fits]):
         message = (
