@@ -27,6 +27,7 @@ function isClipped({ node, box }) {
     const beyond = [edge.left - box.left, box.right - edge.right];
     if (around.matches("svg")) beyond.push(edge.top - box.top, box.bottom - edge.bottom);
     if (Math.max(...beyond) > SLACK_PX) return true;
+    if (around.matches("svg")) break;
   }
   return false;
 }

@@ -48,6 +48,12 @@ def lot_page(lot_of, folder):
     return folder / "report.html"
 
 
+def fine_view(result_of, bits):
+    codes = np.arange(2**bits)
+    errors_lsb = np.sin(3 * codes / 2**bits) + 0.4 * (codes >= 2**bits - 5)
+    return view_of(result_of(errors_lsb, limits={"inl_lsb": 2, "dnl_lsb": 1}))
+
+
 def overprinted(page):
     """A copy with faults in its text and in a plot, which the inspector must find."""
     text = page.read_text(encoding="utf-8")
@@ -87,6 +93,14 @@ def layouts(runs, bench, result_of, evidenced, lot_of, tmp_path_factory):
     spectrum = shutil.copytree(STORED / "spectrum-two-tones", folder / "spectrum")
     pages["spectrum"] = daclab.analyze(spectrum).folder / "report.html"
     pages["lot"] = lot_page(lot_of, folder / "lot")
+    fine = {bits: fine_view(result_of, bits) for bits in (16, 20)}
+    (folder / "16 bits").mkdir()
+    write_report(fine[16], folder / "16 bits")
+    pages["16 bits"] = folder / "16 bits" / "report.html"
+    values = [{"temperature_c": degrees} for degrees in (-40, 25, 125)]
+    oven = lot_of(folder / "oven", values, [0.6, 0.8, 1], [-3e-6, 0, 2e-6], [-3e-4, 0, 3e-4])
+    write_sweep_report(oven, lambda _: list(fine[20].plots()))
+    pages["20 bits over temperature"] = oven.folder / "report.html"
     pages["overprinted"] = overprinted(pages["evidence"])
 
     frames = (
@@ -145,7 +159,7 @@ def test_every_page_is_self_contained_and_fits_its_window(seen):
         assert page["active"] == 0, name
         assert page["overflow"] == 0, name
         assert not re.search(r"\b(None|nan)\b", page["text"]), name
-        is_simulated = name not in ("table", "long name", "evidence")
+        is_simulated = name not in ("table", "long name", "evidence", "16 bits")
         assert ("Simulated bench" in page["text"]) == is_simulated
 
 

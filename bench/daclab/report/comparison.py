@@ -85,7 +85,7 @@ def write_comparison(
             "Part": None if run.name == name else run.name,
             "Method": wording.caption(run),
             "Band": wording.band_name(run) if run.figures["band_median_width_lsb"] else "none",
-            "Peak INL on its own end points (LSB)": number(run.figures["inl_peak_lsb"], ".3f"),
+            "Peak INL on its own end points (LSB)": number(run.figures["inl_peak_lsb"], "z.3f"),
             "Warnings": ", ".join(warning.code for warning in run.warnings),
         }
         for index, (name, run) in enumerate(zip(_names(comparison), results, strict=True), 1)

@@ -20,6 +20,8 @@ from daclab.units import format_hz
 from daclab_drivers.analyzers.tracing import GAUSSIAN_NOISE_RBWS
 
 _MOST_LABELS = 10
+# About the height of a label, on a plot of the usual range.
+_LABEL_DB = 14
 # A line shows in a trace up to about this many bandwidths away.
 _LINE_RBWS = 3
 
@@ -60,6 +62,12 @@ def _draw_spurs(panel: Axes, spurs: Spurs, bottom_dbc: float) -> None:
         panel.plot(*places, "x", color=MUTED, ms=4, mew=0.8, label="the analyzer's, taken out")
 
 
+def _label_place(spur: dict[str, Any]) -> tuple[float, float]:
+    """Above the analyzer's mark, if the label would hide that."""
+    above_db = (spur["analyzer_dbc"] or spur["level_dbc"]) - spur["level_dbc"]
+    return spur["frequency_hz"], spur["level_dbc"] + above_db * (0 < above_db < _LABEL_DB)
+
+
 def _spur_labels(found: dict[str, Any]) -> Iterator[Label]:
     """The worst first, so that it is sure of its place."""
     worst = found["worst_spur"]
@@ -67,7 +75,7 @@ def _spur_labels(found: dict[str, Any]) -> Iterator[Label]:
     for spur in ranked[:_MOST_LABELS]:
         if spur["origin"] == "harmonic" or not spur["is_bound"]:
             name = format_hz(spur["frequency_hz"]) if spur["origin"] == "other" else spur["name"]
-            place = spur["frequency_hz"], spur["level_dbc"]
+            place = _label_place(spur)
             yield Label(name.removesuffix(", folded"), *place, stressed=spur == worst)
 
 
@@ -113,7 +121,7 @@ def _draw_two_tones(result: Findings, panel: Axes) -> list[Label]:
     labels = [Label(f"f{n}", tone_hz, 0) for n, tone_hz in enumerate(tones_hz, 1)]
     for product in products:
         name = "2f1 − f2" if product["frequency_hz"] < tones_hz[0] else "2f2 − f1"
-        labels.append(Label(name, product["frequency_hz"], product["level_dbc"]))
+        labels.append(Label(name, *_label_place(product)))
     return labels
 
 

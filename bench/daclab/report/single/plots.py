@@ -69,10 +69,11 @@ def _draw_inl(result: Findings, panel: Axes) -> None:
 
 def inl_plot(result: Findings) -> Plot:
     judged, first = _judged_curve(result)
+    band = wording.band_name(result, smooth=not result.estimate.every_code)
+    width_lsb = np.nanmedian(judged.inl_high_lsb - judged.inl_low_lsb)
     caption = (
-        "Each code's distance from the line through the end codes. "
-        f"{_worst(judged.inl_lsb, first)} The {wording.band_name(result)} has a median width of "
-        f"{result.figures['band_median_width_lsb']:.2g} LSB."
+        f"Each code's distance from the line through the end codes. {_worst(judged.inl_lsb, first)}"
+        f" The {band} has a median width of {width_lsb:.2g} LSB."
     )
     return Plot("INL", caption, partial(_draw_inl, result), ("inl_lsb", "smooth_inl_lsb"))
 
