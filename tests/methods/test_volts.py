@@ -10,6 +10,7 @@ from daclab.config.load import load_config
 from daclab.methods.lookup import estimate
 from daclab.model.readings import Setup
 from daclab.result import Result
+from daclab.stages.volts.cross_check import is_dc
 from daclab.store.journal import read_loads
 from daclab_drivers import InstrumentError
 from daclab_drivers.meters.keysight import Keysight3446x
@@ -76,12 +77,15 @@ def test_a_smooth_curve_can_fail_total_error_but_not_pass_it(runs):
 
 
 @pytest.mark.parametrize("method", ["per-code", "signed"])
-def test_a_meter_that_sees_another_curve_lets_nothing_pass(runs, method):
+def test_held_codes_that_contradict_the_curve_let_nothing_pass(runs, method):
     run, loads = runs[method].run, read_loads(runs[method].folder / "readings.jsonl")
     assert runs[method].details["cross_check"]["agrees"]
-    assert sum(len(load.volts) for load in loads) < 60
+    assert sum(len(load.volts) for load in loads if is_dc(load)) < 60
     bowed = [
-        replace(load, volts=[v + 0.03 * (1 - (v - 0.2) ** 2) for v in load.volts]) for load in loads
+        replace(load, volts=[v + 0.03 * (1 - (v - 0.2) ** 2) for v in load.volts])
+        if is_dc(load)
+        else load
+        for load in loads
     ]
     result = Result(estimate(Setup(**run["setup"]), bowed), run)
     assert result.estimate.warns("meter-disagrees")

@@ -47,8 +47,18 @@ _DEPARTURE, _PATH_DEPARTURE = 0.07, 0.3
 _HIDDEN_LOW, _HIDDEN_HIGH = 2.0, 0.7
 # A path that rolls off this far under the lowest station adds nothing there.
 _PATH_REACH = 30.0
+# Noise seldom takes a quadrature reading this far from zero.
+_CLEAR_SIGMAS = 2.5
 # Stands for the sigma of what was not read, against the largest that was.
 _UNREAD = 1e5
+
+
+class _Scales(NamedTuple):
+    """In LSB: the range of a part's size, and the clear quadrature at the lowest station."""
+
+    least: float
+    most: float
+    quadrature: float
 
 
 class _Posterior(NamedTuple):
@@ -92,12 +102,12 @@ def _power(ratios: Floats, exponents: Floats, sizes: Floats, departure: float) -
 
 
 def _dynamic_covariances(
-    frequencies_hz: Floats, coupling_hz: float, least: float, most: float, draws: Floats
+    frequencies_hz: Floats, coupling_hz: float, scales: _Scales, draws: Floats
 ) -> Floats:
     """For each hypothesis, the covariance of x and q at the stations."""
     linear, steep, steep_law, slow, slow_law, path, path_law, path_corner = draws[1:]
     lowest_hz, highest_hz = frequencies_hz.min(), frequencies_hz.max()
-    ratios = frequencies_hz / highest_hz
+    ratios, least, most = frequencies_hz / highest_hz, scales.least, scales.most
     total = _power(ratios, np.ones_like(linear), _sizes(linear, 1, least, most), _DEPARTURE)
     total += _power(
         ratios, 1.5 + 1.5 * steep_law, _sizes(steep, _STEEP_CHANCE, least, most), _DEPARTURE
@@ -110,7 +120,8 @@ def _dynamic_covariances(
     edges_hz = lowest_hz / _POLE_REACH, lowest_hz, highest_hz
     corners_hz = np.exp(np.interp(place, [0, _UNDER_SHARE, 1], np.log(edges_hz)))
     pole = 1 / (1 + corners_hz[:, None] / (1j * frequencies_hz))
-    hidden_most = most * np.maximum(lowest_hz / corners_hz, 1)
+    # Far above its corner a pole shows only in quadrature, so it may be much larger than that.
+    hidden_most = np.maximum(most, 3 * scales.quadrature * lowest_hz / corners_hz)
     pole *= (_sizes(slow, _SLOW_CHANCE, least, hidden_most, _SLOW_LEAN) * ~is_power)[:, None]
     slower = _SLOWER_SHARE * np.abs(pole).max(axis=1, keepdims=True) * np.ones(len(ratios))
     total += _covariance(np.hstack([slower, 0 * slower]), 0)
@@ -170,23 +181,29 @@ def _sigma_of_mixture(chances: Floats, offsets: Floats, sigmas: Floats) -> Float
 def _weigh_group(
     read: ByFrequency, rows: Ints, coupling_hz: float, hypotheses: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Each harmonic's c, its sigma, and each station's weight in it. The first is the lowest."""
+    """Each harmonic's c, its sigma, and each station's weight in it. `rows` ascend."""
     is_read, draws = np.isfinite(read.sigmas[:, rows]), _draws(hypotheses)
     is_compared = (is_read.sum(axis=0) > 1) | (rows == rows[0])
     compared, lone = rows[is_compared], rows[~is_compared]
-    # Of the stations that read the first, the lowest. Offsets from it keep the sums small.
     lowest = int(np.where(is_read[:, 0], read.frequencies_hz, np.inf).argmin())
-    offsets = read.in_phase[is_read.argmax(axis=0), rows][is_compared]
+    # Changes are counted from each harmonic's quietest reading.
+    offsets = read.in_phase[read.sigmas[:, compared].argmin(axis=0), compared]
     in_phase = (read.in_phase[:, compared] - offsets) * is_read[:, is_compared]
     values = np.vstack([in_phase, read.quadrature[:, compared]]).T
 
-    sigmas = read.sigmas[:, compared][is_read[:, is_compared]]
-    most = 3 * max(np.abs(values).max(), sigmas.max())
-    dynamic = _dynamic_covariances(read.frequencies_hz, coupling_hz, sigmas.min() / 3, most, draws)
+    sigmas = np.vstack([read.sigmas[:, compared], read.quadrature_sigmas[:, compared]]).T
+    # Sizes reach three times the largest change that is not noise, and past what could hide. Among
+    # a group's many readings, noise alone reaches two sigmas.
+    is_low_order = rows[0] < 2
+    hidden_lsb = read.sigmas[lowest, rows[0]] * (_HIDDEN_LOW if is_low_order else _HIDDEN_HIGH)
+    most = max(3 * np.max(np.abs(values) - sigmas * (1 if is_low_order else 2)), 1.5 * hidden_lsb)
+    clear = (np.abs(values) - _CLEAR_SIGMAS * sigmas)[:, len(read.frequencies_hz) + lowest]
+    scales = _Scales(sigmas.min() / 3, most, max(clear.max(), 0))
+    dynamic = _dynamic_covariances(read.frequencies_hz, coupling_hz, scales, draws)
     # A glitch is as large at every order. What comes of a smooth bend falls steeply.
     orders = (rows[0] + 2) / (rows + 2)
     falls = orders ** (2 * draws[0][:, None])
-    hidden = read.sigmas[lowest, rows[0]] * orders * (_HIDDEN_LOW if rows[0] < 2 else _HIDDEN_HIGH)
+    hidden = hidden_lsb * orders
 
     covariances = dynamic[:, None] * falls[:, is_compared, None, None] ** 2
     covariances += _reading_covariances(read, compared, hidden[is_compared])

@@ -9,6 +9,7 @@ import numpy as np
 from daclab.model.arrays import Z95, from_db
 from daclab.stages.harmonics.calibration import DYNAMIC_LEFT
 from daclab.stages.survey.estimator import (
+    CLEAR_SIGMAS,
     Candidate,
     change_lsb,
     coupling_hz,
@@ -24,6 +25,8 @@ _LOW_READINGS, _HIGH_READINGS = 20, 10
 _LOW_WEIGHT, _HIGH_WEIGHT = 2.2, 14
 # Noise is known only roughly, so a frequency ten times higher must promise 30 % less to be chosen.
 _LOWER_IS_SAFER = 0.15
+# Where the lowest frequency is read as well, the same need only break a tie: 5 % for a decade.
+_LOWER_BREAKS_TIES = 0.02
 # Further apart than this, the dynamic part may not be in proportion to frequency.
 _WIDEST_RATIO = 11
 # With this loss at the tone, H2 has lost 14 dB. The path no longer passes such a frequency.
@@ -58,7 +61,7 @@ def is_transformers(place: Candidate, candidates: list[Candidate], amplitude_lsb
         return False
     least_lsb = np.min([each.low_orders_lsb + 2 * each.low_sigmas_lsb for each in higher], axis=0)
     gross_lsb = np.maximum(_GROSS_RATIO * least_lsb, amplitude_lsb * from_db(_GROSS_DBC))
-    return bool((place.low_orders_lsb - 2 * place.low_sigmas_lsb > gross_lsb).any())
+    return bool((place.low_orders_lsb - CLEAR_SIGMAS * place.low_sigmas_lsb > gross_lsb).any())
 
 
 def usable(candidates: list[Candidate], amplitude_lsb: float) -> list[Candidate]:
@@ -114,10 +117,10 @@ def down_to_the_lowest(
         dynamic_lsb = max(dynamic_lsb, share * change_lsb(main, places[-1]))
         high = main.high_noise_lsb**2 / (2 * _HIGH_READINGS) + (_HIGH_SHARE * dynamic_lsb) ** 2
         # H2 and H3 rest on the lowest frequency, but the others bound how they change.
-        return _band_lsb(_low_variance(lowest) + _low_variance(main) / 4, high)
+        return _band_lsb(_low_variance(lowest) + _low_variance(main) / 2, high)
 
     def score(main: Candidate) -> float:
-        return max(band_lsb(main), _HARMLESS_LSB) * main.frequency_hz ** (_LOWER_IS_SAFER / 4)
+        return max(band_lsb(main), _HARMLESS_LSB) * main.frequency_hz**_LOWER_BREAKS_TIES
 
     def distance(place: Candidate) -> float:
         return abs(np.log(place.frequency_hz / lowest.frequency_hz / _CHECK_RATIO))

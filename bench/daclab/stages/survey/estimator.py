@@ -10,6 +10,9 @@ from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.harmonics.levels import plain_levels, shift_lsb
 
 PURPOSE = "survey"
+#: The survey reads each harmonic once, against a floor from a few readings. Noise passes this
+#: many sigmas in under one reading of a hundred.
+CLEAR_SIGMAS = 4
 # An analyzer's own flatness can account for a smaller loss.
 _LEAST_LOSS_DB = 0.5
 
@@ -86,9 +89,11 @@ def dynamic_lsb_hz(candidates: list[Candidate]) -> float:
 
 
 def change_lsb(first: Candidate, second: Candidate) -> float:
-    """How far H2 or H3 differs between these two, beyond three sigmas."""
+    """How far H2 or H3 differs between these two, beyond what noise explains."""
     sigmas_lsb = np.hypot(first.low_sigmas_lsb, second.low_sigmas_lsb)
-    return float(max(0, *(np.abs(first.low_orders_lsb - second.low_orders_lsb) - 3 * sigmas_lsb)))
+    return float(
+        max(0, *(np.abs(first.low_orders_lsb - second.low_orders_lsb) - CLEAR_SIGMAS * sigmas_lsb))
+    )
 
 
 def loss_db(place: Candidate, candidates: list[Candidate]) -> float:
