@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 _LEAST_HARMONICS = 15
 # Of an ordinary analyzer, against the sine's amplitude. Time is kept for a scan in such noise.
 _USUAL_NOISE = 1e-7
-# Of a run with staircases. It is about the time that `signed` takes.
-_PROBING_SHARE = 0.3
+# Of a run with staircases. Its harmonics then have nearly the time that `signed` gives them.
+_PROBING_SHARE = 0.25
 
 
 class PerCode(HarmonicMethod):

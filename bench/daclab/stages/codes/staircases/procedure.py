@@ -26,12 +26,19 @@ from daclab.stages.codes.staircases.estimator import every_step
 from daclab.stages.codes.staircases.heights import rounding_share
 from daclab.stages.codes.staircases.layout import Staircases
 from daclab.stages.codes.staircases.receiver import Option, Receiver
-from daclab.stages.codes.staircases.traces import LEAST_PERIODS, Folder, Levels, Unsteady, combined
+from daclab.stages.codes.staircases.traces import (
+    LEAST_PERIODS,
+    Folder,
+    Levels,
+    TimeAxis,
+    Unsteady,
+    combined,
+)
 from daclab.stages.probing.estimator import SignedHarmonics
 from daclab_drivers import OverloadError
 
 #: Patterns are read until a code's noise is this small, if there is time.
-TARGET_SIGMA_LSB = 0.012
+TARGET_SIGMA_LSB = 0.015
 # With more noise than this in a code, the worst step's margin is over 0.7 LSB.
 _MOST_SIGMA_LSB = 0.1
 # The share of the time that the first pass plans for. The rest is for retakes and close steps.
@@ -78,7 +85,7 @@ class _Climber:
 
     def __init__(self, bench: GuardedBench, receiver: Receiver, option: Option) -> None:
         self._bench, self._receiver, self._option = bench, receiver, option
-        self._turns, self._stretch = itertools.count(), 1.0
+        self._turns, self._axis = itertools.count(), TimeAxis()
         self._recent: deque[_Reading] = deque(maxlen=_RECENT)
         self._gain_changes: deque[float] = deque(maxlen=_RECENT)
         # How far the references had to move for the last two patterns.
@@ -102,6 +109,8 @@ class _Climber:
             try:
                 reading = self._read(about, periods)
                 self._check(reading, is_last_resort=widenings == most)
+                if not attempt and self._is_noisier(reading):
+                    raise Spoiled("was far noisier than those before it")
                 if self._has_odd_gain(reading):
                     again = layout.staircases(setup, first_codes, next(self._turns), widenings)
                     first, reading = reading, self._read(again, periods)
@@ -109,6 +118,7 @@ class _Climber:
                     if _gain_change(first, reading, 0) > self._steady_share():
                         raise Spoiled("changed its gain")
             except Spoiled as fault:
+                self._axis.is_known = False
                 # A passing fault needs only a retake, so the references stay for one more attempt.
                 widenings = min(widenings + (attempt > 0 or isinstance(fault, _TooNear)), most)
                 low, high = (about.slots.codes.min(), about.slots.codes.max())
@@ -126,7 +136,7 @@ class _Climber:
     def _read(self, about: Staircases, periods: int) -> _Reading:
         option, folder = self._option, Folder(about)
         carrier, third = self._receiver.read(self._bench, option, about, periods)
-        stretch = folder.stretch_of(carrier[0], self._stretch, search=not self._recent)
+        stretch = folder.stretch_of(carrier[0], self._axis)
         levels = combined(np.vstack([folder.periods(trace, stretch) for trace in carrier]))
         self._keep("carrier", levels)
         heights_lsb, sigmas_lsb = levels.volts / option.lsb_v, levels.sigmas_v / option.lsb_v
@@ -138,7 +148,6 @@ class _Climber:
             raise Unsteady("read differently from one period to the next")
         if third:
             self._keep("third", combined(np.vstack([folder.periods(t, stretch) for t in third])))
-        self._stretch = stretch
         return _Reading(about, heights_lsb, sigma_lsb, levels.periods)
 
     def _keep(self, name: str, levels: Levels) -> None:
@@ -166,6 +175,14 @@ class _Climber:
         for pair in itertools.pairwise((last.fine_windows()[-1:] if last else []) + windows):
             if _disagree(*pair, reading.sigma_lsb + rounding_lsb):
                 raise _TooNear("read one step in two ways")
+
+    def _is_noisier(self, reading: _Reading) -> bool:
+        """For its height, since much of the noise of a tall cell is in proportion to it."""
+        shares = [
+            each.sigma_lsb * math.sqrt(each.periods) / each.heights_lsb[each.about.is_fine].mean()
+            for each in (*self._recent, reading)
+        ]
+        return reading.sigma_lsb > TARGET_SIGMA_LSB and bool(shares[-1] > 3 * np.median(shares))
 
     def _steady_share(self) -> float:
         """An uneven scale looks like a change of gain in every pattern, so the usual one counts."""

@@ -4,6 +4,8 @@ Nothing triggers a trace. It is cut into periods of the pattern, and each is sli
 pattern until they match best. The periods are then compared, so that one that slipped is left out.
 """
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,11 @@ SPARE_TIME = 1.02
 _PLACES, _EDGE_PLACES = 8, 0.8
 # Against the highest fine cell. A coarse window is cut off here, or it alone would set the match.
 _CEILING = 1.3
-_MAD_SIGMAS = 1.48
+# The match rests on edges, which lie where they should on any DAC. What changes more slowly than
+# over so many slots counts only for this share.
+_EDGE_SLOTS, _SLOW_SHARE = 8, 0.02
+# A time axis is known once two patterns agree on it to this many slots.
+_AGREED_SLOTS = 0.15
 
 
 class Unsteady(Spoiled):
@@ -46,6 +52,15 @@ class Levels(NamedTuple):
     periods: int
 
 
+@dataclass
+class TimeAxis:
+    """What the patterns so far have shown of an instrument's time axis."""
+
+    #: Its true length, over the one that it claims.
+    stretch: float = math.nan
+    is_known: bool = False
+
+
 class Folder:
     """Cuts the traces of one pattern into cells."""
 
@@ -62,7 +77,8 @@ class Folder:
         #: The share of the time for which the ideal pattern is under the ceiling.
         self._under = float(np.mean(ideal < top))
         self._ideal = fft.rfft(np.minimum(ideal, top)).conj()
-        self._ideal[0] = 0
+        rates = (np.arange(len(self._ideal)) * _EDGE_SLOTS / self._period) ** 2
+        self._ideal *= (rates + _SLOW_SHARE * (rates > 0)) / (rates + 1)
 
     def _match(self, trace: Trace, stretch: float) -> tuple[Floats, Floats]:
         """For each whole period of the trace: the slot at which it starts, and how well it fits."""
@@ -78,26 +94,28 @@ class Folder:
         between = (after - before) / np.maximum(2 * (2 * top - before - after), 1e-300)
         return -(best + between) * self._period / self._size, top
 
-    def stretch_of(self, trace: Trace, stretch: float, search: bool) -> float:
-        """How much longer the trace is than it claims, starting from this guess.
+    def stretch_of(self, trace: Trace, axis: TimeAxis) -> float:
+        """How much longer the trace is than it claims.
 
-        Several periods show it by their drift. A shorter trace needs a `search`.
+        Three periods show it by their drift. A shorter trace needs a search, until it is known.
         """
-        if search:
-            # From one trial to the next, the far end of the pattern moves a tenth of a slot.
-            trials = np.arange(2 - SPARE_TIME, SPARE_TIME, 0.1 / self._period)
-            first = trace._replace(
-                volts=trace.volts[: int(2.5 * self._period / trace.slots_a_point)]
-            )
-            stretch = float(max(trials, key=lambda trial: self._match(first, trial)[1].mean()))
-        for _ in range(2):
-            if len(firsts := self._match(trace, stretch)[0]) < 2:
-                break
-            drifts = (np.diff(firsts) / self._period + 0.5) % 1 - 0.5
-            # Dropped samples make a jump. Of two drifts, the smaller is the likelier to be sound.
-            drift = drifts[np.argsort(np.abs(drifts))[(len(drifts) - 1) // 2]]
-            if abs(drift) * self._period < 1:
-                stretch *= 1 + float(drift)
+        stretch = axis.stretch if axis.is_known else 1.0
+        if len(self._match(trace, stretch)[0]) >= LEAST_PERIODS:
+            for _ in range(3):
+                drifts = (np.diff(self._match(trace, stretch)[0]) / self._period + 0.5) % 1 - 0.5
+                # Dropped samples make a jump. Of two drifts, the smaller is the likelier.
+                drift = (
+                    drifts[np.argsort(np.abs(drifts))[(len(drifts) - 1) // 2]] if len(drifts) else 0
+                )
+                stretch = float(np.clip(stretch * (1 + drift), 2 - SPARE_TIME, SPARE_TIME))
+        elif not axis.is_known:
+            # From one trial to the next, the far end of the pattern moves by so many slots.
+            stretch, reach = 1.0, SPARE_TIME - 1
+            for step in np.array([0.5, 0.05]) / self._period:
+                trials, reach = stretch + np.arange(-reach, reach + step, step), step
+                stretch = float(max(trials, key=lambda trial: self._match(trace, trial)[1].mean()))
+        axis.is_known = abs(stretch - axis.stretch) * self._period < _AGREED_SLOTS
+        axis.stretch = stretch
         return stretch
 
     def periods(self, trace: Trace, stretch: float) -> Floats:
