@@ -86,6 +86,7 @@ def test_a_leaking_marker_is_no_step_and_no_glitch():
     [
         ({"skew": 2, "feedthrough": 3, "marker-leak": 2}, "slow", {}),
         ({"skew": 3, "feedthrough": 3, "balun": 1}, "fast", {}),
+        ({"balun": 3}, "fast", {"instrument": "lab"}),
         ({"marker-leak": 3}, "fast", {"max_points": 2**14}),
         ({"two-string": 1}, "slow", {"instrument": "lab"}),
         ({"wrap-gap": 1}, "slow", {}),

@@ -43,6 +43,8 @@ _MISFIT_WIDENING = 2.0
 _MOST_RMS_SCORE, _MOST_UNSEEN_SCORE, _MOST_FITTED_SCORE = 2, 5.5, 6
 # A part in quadrature that nobody reads can pass for one in phase, either way or not at all.
 _QUADRATURE_SHARE = 0.5
+# A sine that is compressed by this share has H3 near -27 dBc. More than that is the curve's doing.
+_MOST_COMPRESSION = 0.2
 # With no scan to measure what the fit leaves out, this factor keeps single runs inside the band.
 _UNSCANNED_WIDENING = 1.6
 
@@ -79,17 +81,20 @@ def _sigmas_with_glitches(signed: SignedHarmonics, areas: Areas) -> Floats:
 
 
 def step_model(
-    signed: SignedHarmonics, calibration: Calibration, areas: Areas, scanned: bool = False
+    signed: SignedHarmonics, lines: Lines, areas: Areas, scanned: bool = False
 ) -> StepModel:
-    """`calibration` is that of the toggles."""
+    """`lines` are those of the toggles' station."""
+    calibration = lines.calibration
     setup, gain_sigma = calibration.setup, calibration.gain_sigma
     # A step lies far further down the analyzer's scale than the sine's harmonics do.
     scale_sigma = np.hypot(calibration.scale_sigma, 2 * setup.errors.scale_sigma)
+    if not setup.predates_format_3:
+        scale_sigma = np.hypot(scale_sigma, min(abs(lines.compression), _MOST_COMPRESSION))
     # A step is read at H2, and a reference is the mean of H1 and H3.
     scale_sigmas = np.hypot(scale_sigma, [gain_sigma[2], gain_sigma[3] / 2])
-    sigmas_lsb, has_strings = _sigmas_with_glitches(signed, areas), not setup.predates_format_3
+    sigmas_lsb, as_format_2 = _sigmas_with_glitches(signed, areas), setup.predates_format_3
     return StepModel(
-        setup.sine, signed.coefficients_lsb, sigmas_lsb, scale_sigmas, scanned, has_strings
+        setup.sine, signed.coefficients_lsb, sigmas_lsb, scale_sigmas, scanned, as_format_2
     )
 
 
@@ -201,7 +206,7 @@ def _scanned(
         return None, _unscanned_lsb(fit, toggled)
     # The fit smears a defect a little over its neighbours, which read as a regular DAC would.
     scans = [
-        Scan([misses_of(lines, areas, load, levels_lsb) for load in windows])
+        Scan([misses_of(lines, areas, load, fit.as_read(levels_lsb)) for load in windows])
         for levels_lsb in (fit.levels_lsb, fit.regular_levels_lsb())
     ]
     hidden_lsb = np.minimum(*(scan.unresolved_lsb(toggled) for scan in scans))
@@ -240,7 +245,7 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     calibration = Calibration(*own[-1]) if own else signed.calibration
     windows = of_kind(loads, "window")
     lines, areas = Lines(calibration, own[-1].loads if own else []), Glitches(setup, loads).areas
-    model = step_model(signed, calibration, areas, bool(windows))
+    model = step_model(signed, lines, areas, bool(windows))
     spans = spans_of(toggles := all_toggles(lines, loads))
     fit, toggled = fit_spans(model, spans), _toggled_steps(spans, setup.bits)
     inl_lsb = end_point_inl(fit.levels_lsb - np.arange(2**setup.bits))

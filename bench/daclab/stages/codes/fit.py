@@ -36,18 +36,20 @@ class StepModel:
         sigmas_lsb: Floats,
         scale_sigmas: Floats,
         scanned: bool = False,
-        has_strings: bool = True,
+        as_format_2: bool = False,
     ) -> None:
         """The signed harmonics and their sigmas are indexed by number.
 
         `scale_sigmas` are of the relative error that all steps share, and all reference spans.
+        `as_format_2` fits as the releases that stored formats 1 and 2 did.
         """
+        self.as_format_2 = as_format_2
         self.bits, self.scanned, self.scale_sigmas = sine.bits, scanned, scale_sigmas
         self.coefficients_lsb, self.sigmas_lsb = coefficients_lsb, sigmas_lsb
         # Harmonics from a short pattern stand for those of one that visits every code.
         sine = replace(sine, k=max(sine.k, sine.bits + 2))
         self.families = list(fixed_families(sine.bits, sigmas_lsb))
-        if has_strings:
+        if not as_format_2:
             self.families += string_families(sine.bits)
         numbers = np.arange(1, len(coefficients_lsb))[:, None]
         # A step adds a pulse to the sine, as wide as the time that the pattern spends above it.
@@ -234,7 +236,12 @@ class Fit:
     @property
     def scale_errors(self) -> Floats:
         """The shares by which all steps, and all reference spans, are found to read high."""
-        return self.model.scale_sigmas * (self._weights @ self._shared)
+        of_readings = self.model.scale_sigmas * (self._weights @ self._shared)
+        return of_readings if self.model.as_format_2 else of_readings / (1 - of_readings)
+
+    def as_read(self, levels_lsb: Floats) -> Floats:
+        """These levels with the error of scale that the reference spans were read with."""
+        return levels_lsb if self.model.as_format_2 else levels_lsb * (1 + self.scale_errors[1])
 
     def predict(self, from_codes: Ints, to_codes: Ints) -> tuple[Floats, Floats]:
         """The mean of these spans in LSB, and their covariance."""

@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from daclab.model.pattern import Frame
 from daclab.model.readings import Load, of_kind
@@ -28,9 +29,24 @@ class Lines:
     """Reads one station's small patterns. What leaked into their blanks counts as noise."""
 
     def __init__(self, calibration: Calibration, loads: list[Load]) -> None:
-        self.calibration = calibration
+        self.calibration, self._anchors = calibration, of_kind(loads, "anchor")
+        log_numbers = np.log(np.arange(1, len(calibration.gain)))
+        self._log_gain = PchipInterpolator(log_numbers, np.log(calibration.gain[1:]))
         # A frame's last blank was played in the buffer that its patterns then used.
         self._blanks = {_frame_of(Blank(**load.about)): load for load in of_kind(loads, BLANK)}
+
+    @property
+    def compression(self) -> float:
+        """The share by which a small square wave reads higher than the full-scale sine implies.
+
+        The sine gives the LSB, but a transformer may compress it. An uneven curve adds to this.
+        """
+        shares = [
+            self.calibration.in_lsb(*tone, amplitudes).level / abs(load.played_lsb[1]) - 1
+            for load in self._anchors
+            for tone, amplitudes in load.tones(("witness",)).items()
+        ]
+        return float(np.median(shares)) if shares else 0.0
 
     def frequency_hz(self, frame: Frame) -> float:
         return frame.frequency_hz(self.calibration.setup.sample_rate_hz)
@@ -47,10 +63,19 @@ class Lines:
 
     def _in_lsb(self, load: Load, frame: Frame) -> dict[int, Reading]:
         ratio = self.frequency_hz(frame) / self.calibration.setup.fundamental_hz
-        return {
-            tone.number: self.calibration.in_lsb(tone.number * ratio, *tone[1:], amplitudes)
-            for tone, amplitudes in load.tones().items()
-        }
+        lines = {}
+        for tone, amplitudes in load.tones().items():
+            number = tone.number * ratio
+            level, variance, noise = self.calibration.in_lsb(number, *tone[1:], amplitudes)
+            bend = 1.0 if self.calibration.setup.predates_format_3 else self._bend(number)
+            lines[tone.number] = Reading(level / bend, variance / bend**2, noise / bend**2)
+        return lines
+
+    def _bend(self, number: float) -> float:
+        """The path's gain over its straight interpolation, which is poor near a corner."""
+        nodes = self._log_gain.x
+        at = min(np.log(number), nodes[-1])
+        return float(np.exp(self._log_gain(at) - np.interp(at, nodes, self._log_gain(nodes))))
 
 
 def _frame_of(blank: Blank) -> Frame:

@@ -173,7 +173,7 @@ def measure_steps(
     areas = measure_glitches(bench, every_order=True).areas
     with bench.tuned(quiet_setup(bench, probed.candidates, areas)):
         station, setup = StepStation(bench, areas), bench.setup
-        toggler = Toggler(station, step_model(probed.harmonics, station.calibration, areas))
+        toggler = Toggler(station, step_model(probed.harmonics, station.lines, areas))
         deadline = deadline.reserving(bench.time_s(_ANCHOR * 4))
         if 2**setup.bits - 1 <= _FEW_STEPS:
             # Going upwards, each step finds its reference among those just measured.

@@ -92,7 +92,8 @@ def lay_out_windows(
 
 def scan_windows(toggler: Toggler, count: int, deadline: Deadline) -> None:
     """Read every window, then close in on those that read wrongly, for as long as time allows."""
-    station, bench, levels_lsb = toggler.station, toggler.station.bench, toggler.fit.levels_lsb
+    station, bench = toggler.station, toggler.station.bench
+    levels_lsb = toggler.fit.as_read(toggler.fit.levels_lsb)
     setup, fundamental = bench.setup, NUMBERS.index(1)
     affordable = int(deadline.left_s / bench.time_s(WINDOW))
     windows = lay_out_windows(

@@ -92,7 +92,7 @@ class StepStation:
         self.calibration = calibration_of(bench)
         self.small_noise_lsb = float(self.calibration.noise_lsb(small_db)[2])
         self._frames: dict[tuple[Frame, ...], Frames] = {}
-        self.lines = Lines(self.calibration, [])
+        self.lines = Lines(self.calibration, station_of(bench).loads)
 
     def frames(self, least_size: int = 0) -> Frames:
         """Frames of at least so many samples, clear of whatever the source leaks."""
