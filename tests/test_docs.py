@@ -161,3 +161,25 @@ def test_a_phase_of_an_openhtf_test():
         assert record["outcome"] == outcome and "report.html" in phase["attachments"]
         measured_lsb = phase["measurements"]["inl_peak_lsb"]["measured_value"]
         assert measured_lsb == pytest.approx(bow_lsb, abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_first_day_goes_as_it_says():
+    page = ROOT / "docs/first-day.md"
+    text = page.read_text(encoding="utf-8")
+    for name, content in re.findall(r"Save this as `(.*?)`.*?```yaml\n(.*?)```", text, re.S):
+        Path(name).write_text(content, encoding="utf-8")
+    for line in re.findall("^daclab (.*)", "".join(blocks(page, "text")), re.M):
+        assert (reply := command(line)).status == 0, reply
+    by_meter, first = daclab.load("by-meter"), daclab.load("first")
+    smooth_lsb = by_meter.estimate.smooth_curve.inl_lsb
+    assert abs(smooth_lsb - first.inl_lsb).max() < 0.15
+    assert first.details["correction"]["improvement_db"] > 10
+
+
+@pytest.mark.slow
+def test_a_meter_signs_off_the_static_curve_as_the_page_says():
+    (content,) = blocks(ROOT / "docs/static.md", "yaml")
+    Path("bench.yaml").write_text(content, encoding="utf-8")
+    assert command("run bench.yaml --out part").status == 0
+    assert daclab.load("part").details["confirmed_at_hz"] == 0

@@ -71,6 +71,13 @@ def test_a_gap_that_moves_short_patterns_off_their_place_is_no_fault_of_the_data
     assert not outcome.problems and "wrap-gap" in outcome.warnings
 
 
+@pytest.mark.slow
+def test_high_harmonics_are_not_sought_at_a_frequency_that_a_transformer_distorts():
+    bench = RandomBench(1, {"balun": 2}, sample_rate_hz=20e6, zero_span_points=0, **FAST)
+    outcome = run_on(bench, 1, "per-code")
+    assert outcome.confirmed_at_hz > 100e3 and outcome.coverage > 0.9 and not outcome.problems
+
+
 def test_a_sound_card_names_a_gap_that_breaks_every_capture():
     bench = RandomBench(4, ["wrap-gap"], instrument="sound-card", **USUAL)
     with pytest.raises(InstrumentError, match="pauses at the buffer's wrap"):

@@ -1,5 +1,8 @@
 """The curve of levels that were read code by code, by a meter or from a file."""
 
+from dataclasses import replace
+from statistics import NormalDist
+
 import numpy as np
 
 from daclab.errors import InputError
@@ -25,3 +28,19 @@ def curve_from_levels(
     half = Z95 * sigma_lsb
     margin = np.broadcast_to(Z95 * step_sigma_lsb, 2**bits)
     return Curve(deviation_lsb, lambda inl: (inl - half, inl + half), margin)
+
+
+def sigmas_of_all(count: int) -> float:
+    """How many sigmas hold every one of so many readings at once, 95 times in 100."""
+    return NormalDist().inv_cdf(1 - 0.025 / count)
+
+
+def for_all_codes(curve: Curve, count: int, noise_lsb: float) -> Curve:
+    """Noise takes one reading in twenty outside its band, and that must not fail a good part."""
+    assert curve.dnl_margin_lsb is not None
+    sigmas = sigmas_of_all(count)
+    return replace(
+        curve,
+        dnl_margin_lsb=curve.dnl_margin_lsb * sigmas / Z95,
+        stray_reading_lsb=(sigmas - Z95) * noise_lsb,
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from daclab.errors import InputError
 from daclab.model.arrays import Z95, Floats, Ints, from_db, to_db
 from daclab.model.curve import Curve
 from daclab.model.estimate import Estimate, Notice, Sight
-from daclab.model.levels import DC_LEVELS, curve_from_levels
+from daclab.model.levels import DC_LEVELS, curve_from_levels, sigmas_of_all
 from daclab.model.volts import Volts
 
 RAMP = Sight("ramp", "levels from a capture of a ramp")
@@ -222,7 +221,7 @@ def _with_band(
         np.hypot(sigmas_lsb[1:], sigmas_lsb[:-1]),
     )
     # Noise takes one reading in twenty outside its band, and that must not fail a good part.
-    z_of_all = NormalDist().inv_cdf(1 - 0.025 / len(codes))
+    z_of_all = sigmas_of_all(len(codes))
     margin = np.zeros(size)
     margin[codes[1:]] = z_of_all * steps + 8 * bend
     return replace(

@@ -39,6 +39,7 @@ from daclab.stages.probing.estimator import (
 from daclab.stages.probing.prober import LOW, Probe, Prober
 from daclab.stages.probing.station import StationFit
 from daclab.stages.shape.procedure import can_measure_shape, measure_shape
+from daclab.stages.survey.choice import usable
 from daclab.stages.survey.estimator import Candidate
 from daclab.stages.survey.procedure import survey
 
@@ -56,6 +57,8 @@ _MOST_REPEATS = 40
 _LAW_WEIGHT, _QUADRATURE_WEIGHT = 0.25, 0.4
 # A smaller claim than this share of the largest does not pay for its two loads.
 _LEAST_CLAIM = 0.15
+# An analyzer's floor falls about as this power of frequency, from 10 kHz to 3 MHz.
+_FLOOR_FALL = 0.4
 # The station that only checks the law reads harmonics up to here.
 _CHECKED = 3
 # The survey's share of the time. It takes less on any bench that is as quick as its drivers say.
@@ -166,15 +169,13 @@ def _choose_stations(
         up_to(choice.check, _CHECKED),
     ]
     if not at(choice.main, highest):
-        reaching = [place for place in candidates if at(place, highest)]
+        places = usable(candidates, bench.setup.sine.amplitude)
+        reaching = [place for place in places if at(place, highest)] or places[:1]
         # The survey read the floor under these harmonics, so a higher frequency is favoured.
-        wide = min(reaching, key=lambda c: c.high_noise_lsb / c.frequency_hz**0.4, default=None)
-        others = [
-            each
-            for each in setups[1:]
-            if each and wide and not np.isclose(each.fundamental_hz, wide.frequency_hz)
-        ]
-        setups = [setups[0], at(wide, highest), *(others if wide else setups[1:])]
+        wide = min(reaching, key=lambda c: c.high_noise_lsb / c.frequency_hz**_FLOOR_FALL)
+        if (widest := up_to(wide, highest)) and widest.harmonics > MAIN:
+            others = [each for each in filter(None, setups) if each.cycles != widest.cycles]
+            setups = [widest, *others] if wide is choice.main else [others[0], widest, *others[1:]]
     return list(filter(None, setups)), candidates
 
 

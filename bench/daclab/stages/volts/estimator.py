@@ -8,7 +8,7 @@ import numpy as np
 from daclab.errors import InputError
 from daclab.model.arrays import Z95, Floats
 from daclab.model.estimate import Estimate, Notice, contradiction
-from daclab.model.levels import DC_LEVELS, curve_from_levels
+from daclab.model.levels import DC_LEVELS, curve_from_levels, for_all_codes
 from daclab.model.readings import Level, Load, Setup, of_kind
 from daclab.model.volts import Volts
 from daclab.stages.volts.inference import LEAST_CODES, Readings, infer, smooth_of_every_code
@@ -98,6 +98,8 @@ def metered(setup: Setup, loads: list[Load]) -> Metered:
         float(np.hypot(noise_lsb, line_lsb)),
         float(np.sqrt(2) * noise_lsb),
     )
+    if not setup.predates_format_3:
+        curve = for_all_codes(curve, int(is_level.sum()) + 2, noise_lsb)
     drift_lsb = max(np.ptp(volts[visit]) for visit in visits) / abs(lsb_v)
     details = {"meter": MeterFindings(lsb_v, noise_lsb, drift_lsb)}
     warnings = _coarse_warning(step_v / abs(lsb_v))
