@@ -6,6 +6,7 @@ import re
 import pytest
 
 import daclab
+from daclab_drivers import Analyzer
 from release.user import command
 
 SOURCE = {"driver": "keysight-trueform", "resource": "sim", "sample_rate_hz": 10e6}
@@ -98,10 +99,28 @@ def test_the_forecast_widens_as_the_level_at_the_mixer_falls():
 def test_the_time_that_the_plan_asks_for_is_enough():
     def obstacles(max_time_s):
         measure = {"max_time_s": max_time_s}
-        return daclab.plan(config_of(12, measure=measure, limits={"inl_lsb": 3})).obstacles
+        limits = {"inl_lsb": 3, "allow_inferred": True}
+        return daclab.plan(config_of(12, measure=measure, limits=limits)).obstacles
 
     (short,) = obstacles(120)
     assert obstacles(float(short.remedy.split()[-1])) == ()
+
+
+def test_the_plan_warns_where_steps_will_be_inferred():
+    class Plain(Analyzer):
+        def measure(self, frequencies_hz):
+            raise AssertionError("planning reads nothing")
+
+        def set_attenuation(self, attenuation_db):
+            pass
+
+    def obstacles(analyzer=None, **limits):
+        config = config_of(12, measure={"method": "per-code"}, limits={"dnl_lsb": 1} | limits)
+        return daclab.plan(config, analyzer=analyzer).obstacles
+
+    (inferred,) = obstacles(Plain())
+    assert (inferred.limit, inferred.certain) == ("dnl_lsb", False)
+    assert obstacles(Plain(), allow_inferred=True) == obstacles() == ()
 
 
 @pytest.fixture

@@ -44,6 +44,16 @@ def without_spectrum(config: Config, names: Iterable[str] = SPECTRUM) -> Iterato
     return against(config, names, "this method does not measure it", remedy)
 
 
+def on_inferred_steps(config: Config) -> Iterator[Obstacle]:
+    reason = "most steps will be inferred, and the scan may be too coarse to rule out one bad code"
+    remedy = (
+        "use a digitizer or an analyzer with zero span, and give it enough measure.max_time_s, "
+        "or set limits.allow_inferred"
+    )
+    names = () if config.limits.allow_inferred else (*INL, *STEPS)
+    return against(config, names, reason, remedy, certain=False)
+
+
 @dataclass(frozen=True)
 class Distortion:
     """H2 and H3 of the analyzer's own that a run must allow for, because it cannot remove them."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
+from daclab.methods.obstacles import Obstacle, on_inferred_steps
 from daclab.model.estimate import Estimate
 from daclab.model.readings import Load, Setup
 from daclab.procedure.clock import Deadline
@@ -17,7 +19,13 @@ from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import estimate_per_code
 from daclab.stages.codes.procedure import MAX_BITS
-from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s, with_route
+from daclab.stages.codes.routes import (
+    infers_steps,
+    measure_steps,
+    steps_work,
+    usual_time_s,
+    with_route,
+)
 from daclab.stages.codes.scanning import WINDOW, further_windows
 from daclab.stages.codes.staircases.estimator import estimate_by_staircases, has_staircases
 from daclab.stages.harmonics.patterns import (
@@ -76,6 +84,13 @@ class PerCode(HarmonicMethod):
 
     def usual_time_s(self, config: Config, setup: Setup, effort: Effort) -> float:
         return usual_time_s(setup)
+
+    def obstacles(
+        self, config: Config, instruments: Instruments, setup: Setup
+    ) -> Iterator[Obstacle]:
+        if infers_steps(setup):
+            yield from on_inferred_steps(config)
+        yield from super().obstacles(config, instruments, setup)
 
     def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:
         probing = deadline.reserving(1.5 * bench.time_s(steps_work(bench.setup, bench.effort)))

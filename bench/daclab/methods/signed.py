@@ -10,7 +10,7 @@ import numpy as np
 from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
-from daclab.methods.obstacles import INL, STEPS, Obstacle, against
+from daclab.methods.obstacles import INL, STEPS, Obstacle, against, on_inferred_steps
 from daclab.model.estimate import Estimate, Sight
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.procedure.clock import Deadline
@@ -21,7 +21,13 @@ from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band
 from daclab.stages.codes.estimator import every_code
 from daclab.stages.codes.procedure import MAX_BITS
-from daclab.stages.codes.routes import measure_steps, steps_work, usual_time_s, with_route
+from daclab.stages.codes.routes import (
+    infers_steps,
+    measure_steps,
+    steps_work,
+    usual_time_s,
+    with_route,
+)
 from daclab.stages.codes.staircases.estimator import every_step, has_staircases
 from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
 from daclab.stages.probing.findings import details_of, main_carrier
@@ -127,6 +133,8 @@ class Signed(HarmonicMethod):
             remedy = f"raise measure.max_time_s to {budget.max_time_s + budget.lacking_s + 1:.0f}"
             # The bench may be quicker than its drivers expect.
             yield from against(config, (*INL, *STEPS), reason, remedy, certain=False)
+        elif infers_steps(setup):
+            yield from on_inferred_steps(config)
         yield from super().obstacles(config, instruments, setup)
 
     def measure_curve(self, bench: GuardedBench, deadline: Deadline) -> Setup:

@@ -55,6 +55,10 @@ def with_route(config: Config, instruments: Instruments, setup: Setup) -> Setup:
     return replace(setup, staircases=quickest.pattern_count(setup), staircases_s=least_s)
 
 
+def infers_steps(setup: Setup) -> bool:
+    return not setup.staircases and setup.bits > _TOGGLED_BITS
+
+
 def usual_time_s(setup: Setup) -> float:
     is_quiet = setup.digitized and setup.staircases and len(setup.ranges_v) < 2
     return _SOUND_CARD_TIME_S if is_quiet else toggles.USUAL_TIME_S
