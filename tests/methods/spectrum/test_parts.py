@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from daclab.model.readings import Batch, Load, Setup
+from daclab.stages.spurs.band_scan import BandScan
+from daclab.stages.spurs.cells import Cells
 from daclab.stages.spurs.coupling import Coupling
 from daclab.stages.spurs.lines import BESIDE, ON, read_lines
 from daclab.stages.spurs.places import origin_of, two_tones
-from daclab.stages.spurs.scans import Cells, Scan
-from daclab.stages.spurs.separation import Rung, part
+from daclab.stages.spurs.separation import StepReading, separate
 
 
 def setup_at(cycles, **more):
@@ -45,7 +46,9 @@ def test_two_tones_and_their_products_lie_in_the_band_near_the_tone(cycles):
 def test_a_wider_scan_does_not_undo_a_narrower_one():
     def scan(low_hz, high_hz, rbw_hz):
         levels_dbm = np.full(round((high_hz - low_hz) / rbw_hz), -100.0)
-        return Scan(low_hz, high_hz, low_hz + rbw_hz / 2, rbw_hz, rbw_hz, 0, rbw_hz, 3, levels_dbm)
+        return BandScan(
+            low_hz, high_hz, low_hz + rbw_hz / 2, rbw_hz, rbw_hz, 0, rbw_hz, 3, levels_dbm
+        )
 
     scans = [scan(0, 1e4, 1e3), scan(4e3, 5e3, 10), scan(3e3, 6e3, 100)]
     cells = Cells.of_all(scans, Coupling(setup_at(1), []))
@@ -64,21 +67,21 @@ def test_phase_noise_by_the_tone_is_not_taken_for_a_spur(level_dbc, is_noise):
     assert [line.is_noise for line in read_lines(setup, [load])] == [is_noise]
 
 
-def rungs(power_at):
-    return [Rung(db, power_at(db), 0.02 * power_at(db), 1e-14, 10) for db in (0, 10, 20, 30)]
+def steps(power_at):
+    return [StepReading(db, power_at(db), 0.02 * power_at(db), 1e-14, 10) for db in (0, 10, 20, 30)]
 
 
 @pytest.mark.parametrize("angle", [0, 1.5, 2.5, np.pi])
 @pytest.mark.parametrize("law", [1, 2])
 def test_a_line_is_parted_from_a_larger_product_at_any_phase(angle, law):
-    read = rungs(lambda db: abs(1e-4 + 8e-4 * np.exp(1j * angle) * 10 ** (-law * db / 20)) ** 2)
-    parted = part(read, [law], expected=True)
-    assert parted.at_input.value == pytest.approx(1e-8, rel=0.04)
-    assert parted.at_input.low < 1e-8 < parted.at_input.high
-    assert parted.analyzers == pytest.approx(64e-8, rel=0.1)
+    read = steps(lambda db: abs(1e-4 + 8e-4 * np.exp(1j * angle) * 10 ** (-law * db / 20)) ** 2)
+    separated = separate(read, [law], expected=True)
+    assert separated.at_input.value == pytest.approx(1e-8, rel=0.04)
+    assert separated.at_input.low < 1e-8 < separated.at_input.high
+    assert separated.analyzers == pytest.approx(64e-8, rel=0.1)
 
 
 @pytest.mark.parametrize("law", [-1, 1, 2])
 def test_what_follows_the_attenuator_leaves_only_a_bound(law):
-    found = part(rungs(lambda db: 1e-6 * 10 ** (-law * db / 10)), [-1, 1, 2], False).at_input
+    found = separate(steps(lambda db: 1e-6 * 10 ** (-law * db / 10)), [-1, 1, 2], False).at_input
     assert found.is_bound and found.high < 1e-7

@@ -4,10 +4,11 @@ import numpy as np
 
 from daclab.model.arrays import Floats
 from daclab.model.readings import Load, Setup
+from daclab.stages.spurs.band_scan import BandScan
+from daclab.stages.spurs.cells import Cells, Mask
 from daclab.stages.spurs.coupling import Coupling
 from daclab.stages.spurs.lines import NARROWEST, Line, tone_mw
-from daclab.stages.spurs.places import skirt_hz
-from daclab.stages.spurs.scans import Cells, Mask, Scan, distance_hz
+from daclab.stages.spurs.places import distance_hz, skirt_hz
 
 #: Against the tone's power: a peak this large is no noise, even close to the tone or to 0 Hz.
 LARGE = 10 ** (-43 / 10)
@@ -50,7 +51,7 @@ class Coverage:
         lines = [line for line in lines if not line.is_noise]
         self.lines_hz = [*self.tones_hz, *(line.frequency_hz for line in lines)]
         # As they read, with what the analyzer adds to them.
-        shares = np.array([1, 1, *(max(line.rungs[0].power, 0) for line in lines)])
+        shares = np.array([1, 1, *(max(line.steps[0].power, 0) for line in lines)])
         self._lines_mw = shares * read_mw * self.coupling.loss(np.array(self.lines_hz))
         self._spurs_hz = np.array(self.lines_hz[len(self.tones_hz) :])
         most_mw = self.tone_mw * np.array([line.power.high for line in lines])
@@ -125,7 +126,7 @@ class Coverage:
         is_new = ~(self.is_known(cells) | self.is_tried(cells) | self.is_close(cells))
         return cells.only(is_peak & is_new)
 
-    def unsteady(self, search: Scan, cells: Cells) -> Cells:
+    def unsteady(self, search: BandScan, cells: Cells) -> Cells:
         """Peaks of the first scan that narrower filters did not find again.
 
         A switching supply wanders, and a burst comes and goes. Either still counts against SFDR.
@@ -144,7 +145,7 @@ class Coverage:
         ]
         return peaks.only(np.array(left_mw) < _FADED * peaks.read_mw)
 
-    def contradicted(self, quiet: Scan, cells: Cells) -> Cells:
+    def contradicted(self, quiet: BandScan, cells: Cells) -> Cells:
         """Peaks under the small tone that the search did not show, as if the signal had dropped."""
         peaks = self.unread(Cells.of(quiet, self.coupling))
         peaks = peaks.only(peaks.read_mw > _SMALL_TONES_SPURS_LSB**2 * self._lsb_mw)

@@ -8,14 +8,14 @@ from daclab.model.arrays import Floats, power_db, to_db
 from daclab.model.estimate import Carrier, Estimate, Harmonic, Notice, Sight
 from daclab.model.quantities import Quantity
 from daclab.model.readings import Load, Setup, of_kind
+from daclab.stages.spurs.band_scan import SEARCH, scans_of
 from daclab.stages.spurs.coupling import Coupling, Tones, chain_gain
 from daclab.stages.spurs.coverage import Coverage
 from daclab.stages.spurs.lines import SINE, TWO_TONE, Line, read_lines, tone_mw
 from daclab.stages.spurs.noise import CROWDED, Noise, read_noise
 from daclab.stages.spurs.places import nyquist_hz
-from daclab.stages.spurs.scans import SEARCH, scans_of
 from daclab.stages.spurs.separation import Power
-from daclab.stages.spurs.sfdr import Search, judge_search, sfdr_of
+from daclab.stages.spurs.sfdr import SearchSummary, judge_search, sfdr_of
 
 _SIGHT = Sight("spectrum", "spurs, noise and intermodulation of one tone")
 _DRAWN_POINTS = 1000
@@ -35,7 +35,7 @@ class Spur:
 
 
 @dataclass(frozen=True)
-class Drawn:
+class BinnedTrace:
     """The first scan as it was read, in bins: the highest reading of each, and the mean."""
 
     rbw_hz: float
@@ -51,12 +51,12 @@ class SpectrumFindings:
     spurs: list[Spur]
     two_tones_hz: list[float]
     products: list[Spur]
-    search: Search | None
+    search: SearchSummary | None
     analyzer_noise_dbm_hz: float | None
     #: The share of the band that the noise density is a mean over.
     noise_share: float | None
     coupling_loss_db: float
-    trace: Drawn | None
+    trace: BinnedTrace | None
 
 
 def _quantity(power: Power, note: str = "", doubt: str = "") -> Quantity:
@@ -104,7 +104,7 @@ def _harmonic(line: Line) -> Harmonic:
         frequency_hz=line.frequency_hz,
         low_dbc=power_db(line.power.low),
         high_dbc=spur.high_dbc,
-        noise_dbc=power_db(line.rungs[0].noise),
+        noise_dbc=power_db(line.steps[0].noise),
         below_noise=spur.is_bound,
         analyzer_dbc=spur.analyzer_dbc,
     )
@@ -134,7 +134,7 @@ def _noise_quantities(
     }
 
 
-def _drawn(loads: list[Load]) -> Drawn | None:
+def _binned_trace(loads: list[Load]) -> BinnedTrace | None:
     if not (scans := scans_of(loads, SEARCH)):
         return None
     power_mw = scans[0].powers_mw
@@ -144,7 +144,7 @@ def _drawn(loads: list[Load]) -> Drawn | None:
     def in_dbm(power_mw: Floats) -> list[float]:
         return list(to_db(np.sqrt(power_mw)).round(1).tolist())
 
-    return Drawn(
+    return BinnedTrace(
         scans[0].rbw_hz,
         (np.add.reduceat(scans[0].frequencies_hz, starts) / counts).round(1).tolist(),
         in_dbm(np.maximum.reduceat(power_mw, starts)),
@@ -170,9 +170,9 @@ def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
     lines, products = read_lines(setup, loads), read_lines(setup, loads, TWO_TONE)
     in_band = [line for line in lines if line.is_in_band(setup) and not line.is_noise]
     harmonics = [line for line in lines if 0 < line.origin.order <= setup.harmonics]
-    known = Coverage(setup, loads, lines)
-    search, unread, warnings = judge_search(setup, loads, known)
-    counted = [line for line in in_band if known.counts(line)]
+    coverage = Coverage(setup, loads, lines)
+    search, unread, warnings = judge_search(setup, loads, coverage)
+    counted = [line for line in in_band if coverage.counts(line)]
     sfdr, worst = sfdr_of(setup, counted, search, unread)
 
     output = Quantity.around(power_db(carrier_mw), setup.errors.largest("level_db"))
@@ -186,7 +186,7 @@ def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
         edges = np.max([list(vars(line.power).values()) for line in products], axis=0)
         doubt = "not clear of the analyzer's own"
         quantities["imd3_dbc"] = _quantity(Power(*edges), "against one of two tones", doubt)
-    if noise := read_noise(setup, loads, known):
+    if noise := read_noise(setup, loads, coverage):
         low = [line.power for line in counted if line in harmonics]
         others = [line.power for line in counted if line not in harmonics]
         others.append(Power(high=float(unread.sum())))
@@ -210,7 +210,7 @@ def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
         power_db(noise.analyzers_mw_hz) if noise and noise.analyzers_mw_hz else None,
         min(noise.share, 1.0) if noise else None,
         power_db(loss),
-        _drawn(loads),
+        _binned_trace(loads),
     )
     tone = Harmonic(1, 0.0, frequency_hz=setup.fundamental_hz)
     return Estimate(

@@ -10,7 +10,7 @@ from daclab.model.arrays import NEPER_PER_DB, from_db
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.spurs.coupling import Coupling, Tones
 from daclab.stages.spurs.places import Origin, is_aliased_image, nyquist_hz, origin_of, skirt_hz
-from daclab.stages.spurs.separation import Power, Rung, as_read, part
+from daclab.stages.spurs.separation import Power, StepReading, as_read, separate
 
 SINE, TWO_TONE = "sine", "two-tone"
 #: The series that holds what the analyzer reads for each hertz of the source's.
@@ -25,7 +25,7 @@ _SEEN = 5.0
 _UNCHECKED_DBC = -80.0
 
 # A procedure asks again and again for lines whose readings have not changed.
-_part = lru_cache(maxsize=256)(part)
+_separate = lru_cache(maxsize=256)(separate)
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,18 @@ class Line:
     power: Power
     #: The analyzer's own at the least attenuation, where it showed.
     analyzers: float | None
-    rungs: tuple[Rung, ...]
+    steps: tuple[StepReading, ...]
 
     @property
     def is_analyzers(self) -> bool:
         """It lies where the DAC has no reason to put a line, and follows the attenuator."""
-        is_own = self.analyzers is not None and self.power.high < self.rungs[0].power / 4
+        is_own = self.analyzers is not None and self.power.high < self.steps[0].power / 4
         return is_own and self.power.is_bound and self.origin.may_be_stray
 
     @property
     def is_noise(self) -> bool:
         """A peak of the search that was not there when it was read again."""
-        first = self.rungs[0]
+        first = self.steps[0]
         return self.origin.kind == "other" and first.power < _SEEN * first.noise
 
     def is_in_band(self, setup: Setup) -> bool:
@@ -88,8 +88,8 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
     lines = []
     for number, at_hz in places_hz.items():
         rise = _noise_rise(setup, at_hz, beside_hz[number]) if kind == SINE else 1.0
-        rungs = tuple(
-            _rung(setup, db, on[key], rise * _steadied(density, key), len(beside[key]))
+        steps = tuple(
+            _step_reading(setup, db, on[key], rise * _steadied(density, key), len(beside[key]))
             for key in sorted(key for key in on if key[0] == number)
             for db in key[1:]
         )
@@ -97,7 +97,7 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
             origin = origin_of(setup, at_hz, _precision_hz(setup, at_hz))
         else:
             origin = Origin("intermodulation", "IMD3", 3)
-        power, own = _at_input(setup, origin, rungs)
+        power, own = _at_input(setup, origin, steps)
         if origin.kind == "other" and is_aliased_image(setup, at_hz, clock_ratio):
             origin, power = (
                 Origin("alias", "an image that the digitizer folds"),
@@ -105,7 +105,7 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
             )
         tones_hz = np.array(Tones(**played[0].about).frequencies_hz)
         loss = float(coupling.loss(at_hz) / coupling.loss(tones_hz).mean())
-        lines.append(Line(number, at_hz, origin, power * loss, own and own * loss, rungs))
+        lines.append(Line(number, at_hz, origin, power * loss, own and own * loss, steps))
     return lines
 
 
@@ -127,9 +127,9 @@ def _steadied(density: dict[tuple[int, float], np.floating], key: tuple[int, flo
     return float(max(density[key], usual))
 
 
-def _rung(
+def _step_reading(
     setup: Setup, db: float, read: list[tuple[float, float]], density: float, floors: int
-) -> Rung:
+) -> StepReading:
     """A tone S in noise N reads S + N on average, with a variance of N^2 + 2 S N."""
     rbws_hz, powers = np.array(read).T
     noise, shares = density * rbws_hz, (1 / rbws_hz) / (1 / rbws_hz).sum()
@@ -141,21 +141,23 @@ def _rung(
     # Repeats do not average the error of the analyzer's scale.
     of_scale = 2 * NEPER_PER_DB * setup.errors.largest("scale_db") * power
     variance = scatter + mean_noise**2 / floors + of_scale**2
-    return Rung(
+    return StepReading(
         db, float(power), float(np.sqrt(variance)), float(noise.min()), float(rbws_hz.min())
     )
 
 
-def _at_input(setup: Setup, origin: Origin, rungs: tuple[Rung, ...]) -> tuple[Power, float | None]:
+def _at_input(
+    setup: Setup, origin: Origin, steps: tuple[StepReading, ...]
+) -> tuple[Power, float | None]:
     is_low_order, own = origin.order in (2, 3), None
     if steps_attenuator(setup):
         laws: tuple[int, ...] = (origin.order - 1,) if is_low_order else (1, 2, 3)
         if origin.may_be_stray or not origin.order:
             laws = (-1, 1, 2)
-        parted = _part(rungs, laws, is_low_order and len(rungs) > 2)
-        power, own = parted.at_input, parted.analyzers
+        separated = _separate(steps, laws, is_low_order and len(steps) > 2)
+        power, own = separated.at_input, separated.analyzers
     else:
-        power = as_read(rungs[0])
+        power = as_read(steps[0])
         if is_low_order:
             stated = setup.receiver_dbc is not None
             added = float(from_db(setup.receiver_dbc or _UNCHECKED_DBC))

@@ -12,20 +12,12 @@ import numpy as np
 from daclab.model.arrays import Z95, Floats
 from daclab.model.estimate import Notice
 from daclab.model.readings import Load, Setup
+from daclab.stages.spurs.band_scan import ATTENUATED, QUIET, SEARCH, BandScan, scans_of
+from daclab.stages.spurs.cells import Cells, Mask
 from daclab.stages.spurs.coupling import Coupling, chain_gain
 from daclab.stages.spurs.coverage import Coverage
 from daclab.stages.spurs.lines import tone_mw
-from daclab.stages.spurs.places import harmonic_hz, nyquist_hz, sines
-from daclab.stages.spurs.scans import (
-    ATTENUATED,
-    QUIET,
-    SEARCH,
-    Cells,
-    Mask,
-    Scan,
-    distance_hz,
-    scans_of,
-)
+from daclab.stages.spurs.places import distance_hz, harmonic_hz, nyquist_hz, sines
 from daclab.stages.spurs.separation import Power
 
 # The noise bandwidth of a Gaussian filter, against its width at -3 dB.
@@ -71,12 +63,12 @@ CROWDED = Notice(
 )
 
 
-def _zone(scan: Scan, at_hz: Floats) -> np.ndarray:
+def _zone(scan: BandScan, at_hz: Floats) -> np.ndarray:
     share = (at_hz - scan.low_hz) / (scan.high_hz - scan.low_hz)
     return np.clip(share * _ZONES, 0, _ZONES - 1).astype(int)
 
 
-def _quiet_zones(attenuated: Scan) -> Mask:
+def _quiet_zones(attenuated: BandScan) -> Mask:
     zone = _zone(attenuated, attenuated.frequencies_hz)
     counts = np.maximum(np.bincount(zone, minlength=_ZONES), 1)
     means = np.bincount(zone, attenuated.powers_mw, _ZONES) / counts
@@ -105,23 +97,23 @@ def _excess_mw(cells: Cells, density_mw_hz: float) -> float:
     return max(float((densities - density_mw_hz) @ (cells.high_hz - cells.low_hz)), 0)
 
 
-def read_noise(setup: Setup, loads: list[Load], known: Coverage) -> Noise | None:
+def read_noise(setup: Setup, loads: list[Load], coverage: Coverage) -> Noise | None:
     """None if the band was not scanned, or its lines leave no room."""
     searches, quiet, attenuated = (scans_of(loads, each) for each in (SEARCH, QUIET, ATTENUATED))
     if not searches:
         return None
     zones = _quiet_zones(attenuated[0]) if attenuated else np.ones(_ZONES, bool)
-    tones_hz, lines_hz, coupling = known.tones_hz, known.lines_hz, known.coupling
+    tones_hz, lines_hz, coupling = coverage.tones_hz, coverage.lines_hz, coverage.coupling
 
-    def is_quiet(scan: Scan, at_hz: Floats) -> Mask:
+    def is_quiet(scan: BandScan, at_hz: Floats) -> Mask:
         kept = zones[_zone(scan, at_hz)] & (coupling.loss(at_hz) < _LOSSY)
         kept &= distance_hz(at_hz, tones_hz) > nyquist_hz(setup) / _ZONES
         return kept & (distance_hz(at_hz, [0, *tones_hz]) > _LINE_RBWS * scan.rbw_hz)
 
-    def is_kept(scan: Scan, at_hz: Floats) -> Mask:
+    def is_kept(scan: BandScan, at_hz: Floats) -> Mask:
         return is_quiet(scan, at_hz) & (distance_hz(at_hz, lines_hz) > _LINE_RBWS * scan.rbw_hz)
 
-    def densities(scan: Scan) -> Floats:
+    def densities(scan: BandScan) -> Floats:
         return scan.powers_mw[is_kept(scan, scan.frequencies_hz)] / scan.noise_bandwidth_hz
 
     under_tone = densities(search := searches[0])
@@ -138,7 +130,9 @@ def read_noise(setup: Setup, loads: list[Load], known: Coverage) -> Noise | None
     # So do a real DAC's errors. The narrower scans show what lies beside each line.
     cells = Cells.of_all(searches, coupling)
     is_beside = is_quiet(search, cells.middle_hz) & ~is_kept(search, cells.middle_hz)
-    beside = _excess_mw(cells.only(is_beside & ~known.is_known(cells)), total) / nyquist_hz(setup)
+    beside = _excess_mw(cells.only(is_beside & ~coverage.is_known(cells)), total) / nyquist_hz(
+        setup
+    )
     hidden = max(rounded, beside)
 
     next_hz = harmonic_hz(setup, setup.harmonics + 1 + np.arange(_NEXT_HARMONICS))

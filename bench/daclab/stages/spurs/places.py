@@ -1,6 +1,7 @@
 """Where a tone's spurs are to be expected, and what a spur at a given frequency is called."""
 
 import math
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -32,6 +33,13 @@ class Origin(NamedTuple):
 
 def nyquist_hz(setup: Setup) -> float:
     return setup.sample_rate_hz / 2
+
+
+def distance_hz(frequencies_hz: Floats, lines_hz: Iterable[float]) -> Floats:
+    """From each frequency to the nearest line."""
+    lines = np.r_[-np.inf, sorted(lines_hz), np.inf]
+    above = np.searchsorted(lines, frequencies_hz)
+    return np.minimum(lines[above] - frequencies_hz, frequencies_hz - lines[above - 1])
 
 
 def skirt_hz(setup: Setup) -> float:

@@ -13,13 +13,14 @@ from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import offers
 from daclab.procedure.small_patterns import SMALL_SHARE
 from daclab.stages.spurs import places
+from daclab.stages.spurs.band_scan import ATTENUATED, QUIET, SEARCH
+from daclab.stages.spurs.band_scanner import BandScanner
+from daclab.stages.spurs.line_reader import LineReader
 from daclab.stages.spurs.lines import TWO_TONE, steps_attenuator
+from daclab.stages.spurs.places import distance_hz
 from daclab.stages.spurs.planning import max_time_s
-from daclab.stages.spurs.player import Player
-from daclab.stages.spurs.scanner import Scanner
-from daclab.stages.spurs.scans import ATTENUATED, QUIET, SEARCH, distance_hz
-from daclab.stages.spurs.search import Searcher
-from daclab.stages.spurs.study import Study
+from daclab.stages.spurs.search import SpurSearch
+from daclab.stages.spurs.stimulus import Stimulus
 from daclab_drivers.base import Step
 
 # Shares of the run's time.
@@ -34,25 +35,27 @@ _NOISE_TRACE_CELLS = 3000
 
 class _Run:
     def __init__(self, bench: GuardedBench) -> None:
-        self.bench, self.player = bench, Player(bench)
+        self.bench, self.stimulus = bench, Stimulus(bench)
         self.time_s = max_time_s(bench.config, bench.instruments, bench.setup)
-        self.scanner = Scanner(self.player)
+        self.scanner = BandScanner(self.stimulus)
         end_s = (1 - (_TRACED_MARGIN if self.scanner.traces else MARGIN)) * self.time_s
         tone_hz = np.array([bench.setup.fundamental_hz])
-        closing_s = 4 * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)
+        closing_s = 4 * bench.reading_time_s(tone_hz, self.stimulus.narrow_rbw_hz)
         self.deadline = Deadline(bench.clock, end_s - closing_s)
         # Without traces, the search needs all the time that can be spared.
-        narrow_s = bench.setup.harmonics * bench.reading_time_s(tone_hz, self.player.narrow_rbw_hz)
+        narrow_s = bench.setup.harmonics * bench.reading_time_s(
+            tone_hz, self.stimulus.narrow_rbw_hz
+        )
         self.is_hurried = narrow_s > self.time_s * (0.05 if self.scanner.traces else 0.012)
         self._reserve_s = (20 if self.scanner.traces else 250) * bench.reading_time_s(tone_hz)
-        self.study = Study(self.player, self.player.sine, self.is_hurried)
-        self.products: Study | None = None
+        self.reader = LineReader(self.stimulus, self.stimulus.sine, self.is_hurried)
+        self.products: LineReader | None = None
         self.searches = offers(bench.analyzer, "set_rbw") and bench.effort.spare_readings
 
     @property
     def band_hz(self) -> tuple[float, float]:
-        return self.player.lowest_hz, min(
-            places.nyquist_hz(self.bench.setup), self.player.highest_hz
+        return self.stimulus.lowest_hz, min(
+            places.nyquist_hz(self.bench.setup), self.stimulus.highest_hz
         )
 
     def _seconds(self, share: float) -> float:
@@ -66,15 +69,15 @@ class _Run:
     def read_own_spurs(self) -> None:
         setup = self.bench.setup
         wanted_hz = np.r_[places.harmonics_hz(setup), self._screened_hz()]
-        self.study.add(
-            self.study.foreseen(wanted_hz), Deadline(self.bench.clock, 0.35 * self.time_s)
+        self.reader.add(
+            self.reader.foreseen(wanted_hz), Deadline(self.bench.clock, 0.35 * self.time_s)
         )
-        self.study.settle(self._after(_SETTLE))
+        self.reader.settle(self._after(_SETTLE))
 
     def _likely_hz(self) -> Floats:
         """Clock spurs and images, the largest that rounding makes, and higher harmonics."""
         setup = self.bench.setup
-        rounding = np.abs(np.fft.rfft(self.player.sine.codes))
+        rounding = np.abs(np.fft.rfft(self.stimulus.sine.codes))
         rounding[[0, setup.cycles]] = 0
         rounding_hz = np.argsort(-rounding, kind="stable")[:_ROUNDING_SPURS] * setup.line_spacing_hz
         higher_hz = places.harmonic_hz(setup, setup.harmonics + 1 + np.arange(_HIGH_HARMONICS))
@@ -93,8 +96,8 @@ class _Run:
             return np.empty(0)
         count = int(self._seconds(_SCREEN) / bench.reading_time_s(likely_hz[:1]))
         likely_hz = likely_hz[: max(count, 2 * _ROUNDING_SPURS)]
-        self.player.take(
-            self.player.sine, lambda: bench.read_at("search", [0] * len(likely_hz), likely_hz)
+        self.stimulus.take(
+            self.stimulus.sine, lambda: bench.read_at("search", [0] * len(likely_hz), likely_hz)
         )
         levels_dbm = next(b.levels_dbm for b in bench.loads[-1].batches if b.role == "search")
         return likely_hz[np.argsort(levels_dbm)[::-1][:_KEPT]]
@@ -104,15 +107,18 @@ class _Run:
         if setup.sine.amplitude < 2 or not (pair := places.two_tones(setup, *self.band_hz)):
             return
         lower, upper = pair
-        pattern = self.player.pattern(TWO_TONE, [lower, upper], setup.sine.amplitude / 2)
-        study, deadline = Study(self.player, pattern, self.is_hurried), self._after(_TWO_TONE)
+        pattern = self.stimulus.pattern(TWO_TONE, [lower, upper], setup.sine.amplitude / 2)
+        reader, deadline = (
+            LineReader(self.stimulus, pattern, self.is_hurried),
+            self._after(_TWO_TONE),
+        )
         products = np.array([2 * lower - upper, 2 * upper - lower])
-        study.add(study.foreseen(products * setup.line_spacing_hz), deadline)
-        study.settle(deadline)
+        reader.add(reader.foreseen(products * setup.line_spacing_hz), deadline)
+        reader.settle(deadline)
         # More readings pay where a product is surely there, and hardly lower a bound.
-        if study.worst:
-            study.settle(self._after(_SETTLE))
-            self.products = study
+        if reader.worst:
+            reader.settle(self._after(_SETTLE))
+            self.products = reader
 
     def scan_band(self) -> None:
         seconds = self._seconds(_FIRST_SCAN)
@@ -122,7 +128,7 @@ class _Run:
             self.scanner.learn_filter(self._rbw_hz, step_hz)
             self.scanner.scan(SEARCH, self.band_hz, self._rbw_hz, step_hz)
 
-        self.player.take(self.player.sine, read)
+        self.stimulus.take(self.stimulus.sine, read)
 
     def read_noise(self) -> None:
         """Scan under a small tone, with the least attenuation and with much more."""
@@ -139,7 +145,7 @@ class _Run:
         amplitude_lsb = min(max(SMALL_SHARE * setup.sine.middle, 2), setup.sine.amplitude)
         # A DAC of few bits has no sine so small that the attenuation can go.
         least_db *= amplitude_lsb <= 2 * SMALL_SHARE * setup.sine.middle
-        pattern = self.player.pattern(QUIET, [setup.cycles], amplitude_lsb)
+        pattern = self.stimulus.pattern(QUIET, [setup.cycles], amplitude_lsb)
 
         seconds = self._seconds(3 * _NOISE_SCAN) / 3
 
@@ -147,11 +153,11 @@ class _Run:
             quiet_hz = scanner.accepted_hz(wide_hz, rbw_hz)
             steps_hz = [scanner.step_hz(width_hz, quiet_hz, n * seconds) for n in (1.8, 0.8)]
             scanner.scan(QUIET, self.band_hz, quiet_hz, steps_hz[0], least_db)
-            self.player.guard.witness()
+            self.stimulus.guard.witness()
             scanner.scan(ATTENUATED, self.band_hz, quiet_hz, steps_hz[1], more_db)
 
         if more_db > least_db:
-            self.player.take(pattern, read)
+            self.stimulus.take(pattern, read)
 
 
 def spectrum_steps(bench: GuardedBench) -> Iterator[Step]:
@@ -161,32 +167,32 @@ def spectrum_steps(bench: GuardedBench) -> Iterator[Step]:
         low_hz, high_hz = run.band_hz
         tone_hz, rbw_hz = bench.setup.fundamental_hz, bench.setup.rbw_hz
         band_hz = max(tone_hz - 5 * rbw_hz, low_hz), min(tone_hz + 5 * rbw_hz, high_hz)
-        run.player.take(run.player.sine, lambda: run.scanner.scan(SEARCH, band_hz, rbw_hz))
+        run.stimulus.take(run.stimulus.sine, lambda: run.scanner.scan(SEARCH, band_hz, rbw_hz))
 
     yield "set up the analyzer", bench.prepare
-    yield "find the tone", run.player.find_tone
+    yield "find the tone", run.stimulus.find_tone
     if bench.effort.spare_loads:
-        yield "test each bit of the data path", run.player.test_data_path
-    yield "fit the attenuation to the tone", run.player.fit_attenuation
-    yield "read the tone again", run.player.confirm_level
+        yield "test each bit of the data path", run.stimulus.test_data_path
+    yield "fit the attenuation to the tone", run.stimulus.fit_attenuation
+    yield "read the tone again", run.stimulus.confirm_level
     if run.searches:
         yield "scan about the tone", scan_near_tone
 
 
 def measure_spectrum(bench: GuardedBench) -> None:
     run = _Run(bench)
-    run.player.find_tone()
-    run.player.test_data_path()
-    run.player.fit_attenuation()
-    run.player.confirm_level()
-    run.player.read_coupling()
+    run.stimulus.find_tone()
+    run.stimulus.test_data_path()
+    run.stimulus.fit_attenuation()
+    run.stimulus.confirm_level()
+    run.stimulus.read_coupling()
     run.read_own_spurs()
     run.read_two_tones()
     if run.searches:
         run.scan_band()
         run.read_noise()
-        Searcher(run.player, run.scanner, run.study, run.deadline).run()
-    run.study.settle(run.deadline)
+        SpurSearch(run.stimulus, run.scanner, run.reader, run.deadline).run()
+    run.reader.settle(run.deadline)
     if run.products:
         run.products.settle(run.deadline)
-    run.player.close()
+    run.stimulus.close()

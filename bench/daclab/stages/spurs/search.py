@@ -11,12 +11,13 @@ import numpy as np
 from daclab.model.arrays import Floats
 from daclab.procedure.bandwidths import widest_within
 from daclab.procedure.clock import Deadline
+from daclab.stages.spurs.band_scan import QUIET, SEARCH, scans_of
+from daclab.stages.spurs.band_scanner import BandScanner
+from daclab.stages.spurs.cells import Cells, Mask
 from daclab.stages.spurs.coverage import LARGE, Coverage
-from daclab.stages.spurs.places import clock_places, origin_of
-from daclab.stages.spurs.player import Player
-from daclab.stages.spurs.scanner import Scanner
-from daclab.stages.spurs.scans import QUIET, SEARCH, Cells, Mask, distance_hz, scans_of
-from daclab.stages.spurs.study import Place, Study
+from daclab.stages.spurs.line_reader import LineReader, Target
+from daclab.stages.spurs.places import clock_places, distance_hz, origin_of
+from daclab.stages.spurs.stimulus import Stimulus
 from daclab_drivers.analyzers.tracing import STEP_RBWS
 
 
@@ -53,15 +54,17 @@ class _Wanted(NamedTuple):
     rbw_hz: float
 
 
-class Searcher:
-    def __init__(self, player: Player, scanner: Scanner, study: Study, deadline: Deadline) -> None:
-        self._player, self._scanner, self._study = player, scanner, study
-        self._bench = bench = player.bench
+class SpurSearch:
+    def __init__(
+        self, stimulus: Stimulus, scanner: BandScanner, reader: LineReader, deadline: Deadline
+    ) -> None:
+        self._stimulus, self._scanner, self._reader = stimulus, scanner, reader
+        self._bench = bench = stimulus.bench
         self._pace = _TRACED if scanner.traces else _STEPPED
         self._deadline, self._chase_deadline = deadline, deadline.share(2 / 3)
-        self._known = Coverage(bench.setup, bench.loads, study.lines)
+        self._coverage = Coverage(bench.setup, bench.loads, reader.lines)
         self._scans = scans_of(bench.loads, SEARCH)
-        self._cells = Cells.of_all(self._scans, self._known.coupling)
+        self._cells = Cells.of_all(self._scans, self._coverage.coupling)
         self._lines_left = _MOST_LINES
         self._hints_hz = self._hinted_hz()
 
@@ -70,8 +73,8 @@ class Searcher:
         while True:
             if place := self._new_line():
                 self._lines_left -= 1
-                self._study.add([place], self._deadline)
-                self._known = Coverage(bench.setup, bench.loads, self._study.lines)
+                self._reader.add([place], self._deadline)
+                self._coverage = Coverage(bench.setup, bench.loads, self._reader.lines)
             elif first := self._next_scan():
                 self._take_block(first)
             else:
@@ -85,15 +88,15 @@ class Searcher:
             wanted: _Wanted | None = first
             while wanted:
                 self._scans = [*self._scans, self._scanner.scan(SEARCH, *wanted)]
-                self._cells = self._cells.after(self._scans[-1], self._known.coupling)
+                self._cells = self._cells.after(self._scans[-1], self._coverage.coupling)
                 is_full = len(self._scans) - len(before[1]) == _SCANS_A_BLOCK
                 wanted = None if is_full or self._new_line() else self._next_scan()
 
-        self._player.take(self._player.sine, read)
+        self._stimulus.take(self._stimulus.sine, read)
 
     @property
     def _worst_mw(self) -> float:
-        return self._study.worst * self._known.tone_mw
+        return self._reader.worst * self._coverage.tone_mw
 
     def _hinted_hz(self) -> list[tuple[float, float]]:
         """Bands that a stepped search should look at again, though no peak stands out in them.
@@ -103,40 +106,40 @@ class Searcher:
         """
         hints: list[tuple[float, float]] = []
         for scan in [] if self._scanner.traces else scans_of(self._bench.loads, QUIET):
-            cells = Cells.of(scan, self._known.coupling)
-            is_new = distance_hz(cells.middle_hz, self._known.tones_hz) > 2 * scan.rbw_hz
+            cells = Cells.of(scan, self._coverage.coupling)
+            is_new = distance_hz(cells.middle_hz, self._coverage.tones_hz) > 2 * scan.rbw_hz
             is_new &= cells.stands_out & (cells.read_mw > _ALIKE * self._worst_mw)
-            peaks = cells.only(is_new & ~self._known.is_known(cells))
+            peaks = cells.only(is_new & ~self._coverage.is_known(cells))
             for top in np.argsort(-peaks.read_mw)[:_MOST_HINTS]:
                 hints.append((peaks.low_hz[top], peaks.high_hz[top]))
         cells = self._cells
         is_faint = (cells.over_noise > _FAINT) & (cells.read_mw > _ALIKE * self._worst_mw)
-        faint = cells.only(is_faint & ~self._known.is_known(cells))
+        faint = cells.only(is_faint & ~self._coverage.is_known(cells))
         for top in [] if self._scanner.traces else np.argsort(-faint.over_noise)[:_MOST_FAINT]:
             hints.append((faint.low_hz[top], faint.high_hz[top]))
         return hints
 
     def _peaks_mw(self) -> Floats:
         """What each cell read, if that may be a line that is not yet known, and otherwise 0."""
-        cells, known = self._cells, self._known
+        cells, coverage = self._cells, self._coverage
         is_peak = cells.stands_out & (cells.read_mw > self._pace.listed * self._worst_mw)
         # On the tone's slope none need stand out, so only the narrowest filter can tell.
-        on_slope = distance_hz(cells.middle_hz, known.tones_hz) < _SLOPE_RBWS * cells.rbw_hz
+        on_slope = distance_hz(cells.middle_hz, coverage.tones_hz) < _SLOPE_RBWS * cells.rbw_hz
         on_slope &= cells.rbw_hz <= self._bench.setup.rbw_hz
-        is_peak &= ~on_slope & ~known.is_known(cells)
-        is_narrow = cells.rbw_hz <= self._player.narrow_rbw_hz
-        is_peak[is_narrow] |= known.is_large(cells.only(is_narrow))
-        is_peak &= ~(known.is_tried(cells) & (cells.rbw_hz <= self._bench.setup.rbw_hz))
+        is_peak &= ~on_slope & ~coverage.is_known(cells)
+        is_narrow = cells.rbw_hz <= self._stimulus.narrow_rbw_hz
+        is_peak[is_narrow] |= coverage.is_large(cells.only(is_narrow))
+        is_peak &= ~(coverage.is_tried(cells) & (cells.rbw_hz <= self._bench.setup.rbw_hz))
         return cells.read_mw * is_peak * (self._lines_left > 0)
 
-    def _new_line(self) -> Place | None:
+    def _new_line(self) -> Target | None:
         """The largest peak whose filter is narrow enough to read it with."""
         cells, setup = self._cells, self._bench.setup
         peaks_mw = self._peaks_mw() * (cells.rbw_hz <= setup.rbw_hz)
         if peaks_mw.any():
             # The last cell of a scan may be the flank of a peak that lies in the next.
             peaks_mw *= cells.is_top()
-        if not peaks_mw.any() or not self._deadline.allows(self._study.line_time_s):
+        if not peaks_mw.any() or not self._deadline.allows(self._reader.line_time_s):
             return None
         top = int(peaks_mw.argmax())
         at_hz, rbw_hz = cells.peak_hz(top), float(cells.rbw_hz[top])
@@ -144,14 +147,14 @@ class Searcher:
         if not origin.may_be_stray and rbw_hz == setup.rbw_hz:
             spacing_hz = setup.line_spacing_hz
             exact_hz = clock_places(setup).get(origin, round(at_hz / spacing_hz) * spacing_hz)
-            if exact_hz not in self._known.lines_hz:
-                for place in self._study.foreseen([exact_hz]):
+            if exact_hz not in self._coverage.lines_hz:
+                for place in self._reader.foreseen([exact_hz]):
                     return place
         offset_hz = 4 * rbw_hz * (1 if at_hz > setup.fundamental_hz else -1)
-        if not self._player.lowest_hz < at_hz + offset_hz < self._player.highest_hz:
+        if not self._stimulus.lowest_hz < at_hz + offset_hz < self._stimulus.highest_hz:
             offset_hz = -offset_hz
         # A stray tone need not be steady enough for a narrower filter.
-        return Place(at_hz, at_hz + offset_hz, rbw_hz, rbw_hz, is_steady=False)
+        return Target(at_hz, at_hz + offset_hz, rbw_hz, rbw_hz, is_steady=False)
 
     def _next_scan(self) -> _Wanted | None:
         """The most useful scan, if there is one and time for it."""
@@ -172,10 +175,10 @@ class Searcher:
 
     def _is_tone_unresolved(self) -> bool:
         """Until the narrowest filter has drawn the tone, a spur of any size may lie under it."""
-        cells, known = self._cells, self._known
-        is_wide = cells.rbw_hz > self._player.narrow_rbw_hz
-        on_tone = distance_hz(cells.middle_hz, known.tones_hz) < cells.rbw_hz
-        return bool((is_wide & on_tone & (cells.read_mw > _ALIKE * known.tone_mw)).any())
+        cells, coverage = self._cells, self._coverage
+        is_wide = cells.rbw_hz > self._stimulus.narrow_rbw_hz
+        on_tone = distance_hz(cells.middle_hz, coverage.tones_hz) < cells.rbw_hz
+        return bool((is_wide & on_tone & (cells.read_mw > _ALIKE * coverage.tone_mw)).any())
 
     def _chase(self, least_mw: float) -> _Wanted | None:
         cells, rbw_hz = self._cells, self._bench.setup.rbw_hz
@@ -197,22 +200,22 @@ class Searcher:
         return None
 
     def _clear(self) -> _Wanted | None:
-        cells, known = self._cells, self._known
-        limit_db = self._player.config.limits.sfdr_dbc
-        limit_mw = known.tone_mw * 10 ** (-limit_db / 10) / 2 if limit_db else np.inf
+        cells, coverage = self._cells, self._coverage
+        limit_db = self._stimulus.config.limits.sfdr_dbc
+        limit_mw = coverage.tone_mw * 10 ** (-limit_db / 10) / 2 if limit_db else np.inf
         wanted_mw = min(_CLEARED * self._worst_mw, limit_mw)
-        is_close, is_known = known.is_close(cells), known.is_known(cells)
-        can_narrow = cells.rbw_hz > self._player.narrow_rbw_hz
+        is_close, is_known = coverage.is_close(cells), coverage.is_known(cells)
+        can_narrow = cells.rbw_hz > self._stimulus.narrow_rbw_hz
         # Nothing is gained under what the narrowest filter has left.
         wanted_mw = max(wanted_mw, cells.bound_mw[~is_close & ~can_narrow].max(initial=0))
         is_open = cells.bound_mw > wanted_mw
-        is_open &= ~(known.is_under_spur(cells) | known.is_blocked(cells))
+        is_open &= ~(coverage.is_under_spur(cells) | coverage.is_blocked(cells))
         open_mw = cells.bound_mw * (is_open & can_narrow)
         if not open_mw.any():
             return None
         due_mw = self._due_mw(open_mw, is_known, limit_mw)
         top, middle_hz = int((due_mw + 1e-9 * open_mw).argmax()), cells.middle_hz
-        is_alike = open_mw > np.where(is_known, _FILLED * known.tone_mw, _ALIKE * open_mw[top])
+        is_alike = open_mw > np.where(is_known, _FILLED * coverage.tone_mw, _ALIKE * open_mw[top])
         is_alike[top] = True
         alike = np.flatnonzero(is_alike & (cells.scan == cells.scan[top]))
         step_hz, at_hz = (cells.high_hz - cells.low_hz)[alike].max(), middle_hz[alike]
@@ -224,7 +227,7 @@ class Searcher:
 
     def _due_mw(self, open_mw: Floats, is_known: Mask, limit_mw: float) -> Floats:
         """How urgent each cell is. Those that the coupling hides are slow to search, and wait."""
-        large_mw, is_low = LARGE * self._known.tone_mw, self._known.is_low(self._cells)
+        large_mw, is_low = LARGE * self._coverage.tone_mw, self._coverage.is_low(self._cells)
         due_mw = np.minimum(open_mw, np.where(is_low & is_known, large_mw, np.inf))
         is_peak = (self._cells.stands_out | is_known) & (self._cells.read_mw > large_mw / 2)
         waits = is_low & ~is_peak
@@ -241,6 +244,6 @@ class Searcher:
             # Such narrow filters are slow, so they take the fewest cells that will do.
             most_hz = rbw_hz / 2.9
         # Stop on the way at the filter that lines are read with.
-        least_hz = quick_hz if rbw_hz > quick_hz else self._player.narrow_rbw_hz
+        least_hz = quick_hz if rbw_hz > quick_hz else self._stimulus.narrow_rbw_hz
         limits = self._bench.analyzer.limits
         return _Wanted((low_hz, high_hz), max(widest_within(limits, most_hz), least_hz))

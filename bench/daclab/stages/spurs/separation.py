@@ -20,7 +20,7 @@ import numpy as np
 
 from daclab.model.arrays import Floats
 
-_SURE = 4.0
+_CHI2_95 = 4.0
 # A share of the analyzer's where none is expected takes three sigmas to be believed, not two.
 _UNEXPECTED = 9 / 4
 # An interval that reaches this far under its value, in power, leaves only a bound.
@@ -56,7 +56,7 @@ class Power:
 
 
 @dataclass(frozen=True)
-class Rung:
+class StepReading:
     """A line's power at one attenuation, less the noise, against the tone's."""
 
     attenuation_db: float
@@ -68,50 +68,50 @@ class Rung:
 
 
 @dataclass(frozen=True)
-class Parted:
+class Separation:
     at_input: Power
     #: The analyzer's own at the least attenuation, where the readings show any.
     analyzers: float | None = None
 
 
-def as_read(rung: Rung) -> Power:
-    reach = math.sqrt(_SURE) * rung.sigma
-    return Power(max(rung.power, 0), max(rung.power - reach, 0), max(rung.power, 0) + reach)
+def as_read(step: StepReading) -> Power:
+    reach = math.sqrt(_CHI2_95) * step.sigma
+    return Power(max(step.power, 0), max(step.power - reach, 0), max(step.power, 0) + reach)
 
 
-def part(rungs: Sequence[Rung], laws: Sequence[int], expected: bool) -> Parted:
-    """`rungs` ascend in attenuation, and `laws` are the values of m to allow.
+def separate(steps: Sequence[StepReading], laws: Sequence[int], expected: bool) -> Separation:
+    """`steps` ascend in attenuation, and `laws` are the values of m to allow.
 
     Unless the analyzer is `expected` to add to this line, the readings are not taken to hide a
     much larger one that it happens to cancel.
     """
-    if len(rungs) == 1:
-        read = as_read(rungs[0])
-        return Parted(Power(read.value, 0.0, read.high))
-    unit = min(as_read(rungs[-1]).high, 10 * max(as_read(rung).high for rung in rungs[:2]))
-    power, weight = np.array([(r.power / unit, (unit / r.sigma) ** 2) for r in rungs]).T
-    gain = 10 ** ((rungs[0].attenuation_db - np.array([r.attenuation_db for r in rungs])) / 20)
+    if len(steps) == 1:
+        read = as_read(steps[0])
+        return Separation(Power(read.value, 0.0, read.high))
+    unit = min(as_read(steps[-1]).high, 10 * max(as_read(step).high for step in steps[:2]))
+    power, weight = np.array([(r.power / unit, (unit / r.sigma) ** 2) for r in steps]).T
+    gain = 10 ** ((steps[0].attenuation_db - np.array([r.attenuation_db for r in steps])) / 20)
     fits = [(_coherent if law > 0 else _incoherent)(power, weight, gain**law) for law in laws]
     mixed = np.min([misfit for misfit, _ in fits], axis=0)
     if not expected:
-        mixed[_GRID**2 * unit > _CANCELLED * min(as_read(rung).high for rung in rungs[1:])] = np.inf
+        mixed[_GRID**2 * unit > _CANCELLED * min(as_read(step).high for step in steps[1:])] = np.inf
     steady = (power - _GRID[:, None] ** 2) ** 2 @ weight
     # Readings that fit no law have more error than was allowed for.
-    sure = _SURE * max(1.0, mixed.min() / _SURE)
-    is_steady = steady.min() <= mixed.min() + sure * (1 if expected else _UNEXPECTED)
+    reach = _CHI2_95 * max(1.0, mixed.min() / _CHI2_95)
+    is_steady = steady.min() <= mixed.min() + reach * (1 if expected else _UNEXPECTED)
 
     def allowed(misfit: Floats) -> Floats:
-        return _GRID[misfit <= misfit.min() + sure] ** 2 * unit
+        return _GRID[misfit <= misfit.min() + reach] ** 2 * unit
 
     best = int((steady if is_steady else mixed).argmin())
     value = (max(weight @ power / weight.sum(), 0) if is_steady else _GRID[best] ** 2) * unit
     high = allowed(steady if is_steady and not expected else mixed)[-1]
     own = min(fits, key=lambda fit: fit[0][best])[1][best] * unit
     # A product would have fallen by the second step, and a residual spur risen.
-    is_proven = is_steady and not expected and rungs[1].power > _PROOF_SIGMAS * rungs[1].sigma
+    is_proven = is_steady and not expected and steps[1].power > _PROOF_SIGMAS * steps[1].sigma
     low = allowed(steady if is_proven else mixed)[0]
     found = Power(float(value), float(min(low, value)), float(max(high, value)))
-    return Parted(found, None if is_steady else float(own))
+    return Separation(found, None if is_steady else float(own))
 
 
 def _incoherent(power: Floats, weight: Floats, u: Floats) -> tuple[Floats, Floats]:

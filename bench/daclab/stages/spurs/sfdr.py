@@ -8,10 +8,11 @@ from daclab.model.arrays import Floats, power_db
 from daclab.model.estimate import Notice
 from daclab.model.quantities import Quantity
 from daclab.model.readings import Load, Setup
+from daclab.stages.spurs.band_scan import QUIET, SEARCH, scans_of
+from daclab.stages.spurs.cells import Cells
 from daclab.stages.spurs.coverage import Coverage
 from daclab.stages.spurs.lines import Line
 from daclab.stages.spurs.places import nyquist_hz, skirt_hz
-from daclab.stages.spurs.scans import QUIET, SEARCH, Cells, scans_of
 from daclab.units import format_hz
 
 # SFDR is only a bound if a line that is not resolved, a peak that was not read, or a spur that
@@ -25,7 +26,7 @@ _NOT_SEARCHED = Notice(
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchSummary:
     """The band that was searched, and the largest spur that could have been missed in it."""
 
     low_hz: float
@@ -39,11 +40,11 @@ class Search:
     deep_from_hz: float
 
 
-def _is_cut_short(setup: Setup, search: Search) -> bool:
+def _is_cut_short(setup: Setup, search: SearchSummary) -> bool:
     return search.high_hz < 0.99 * nyquist_hz(setup)
 
 
-def _notices(setup: Setup, search: Search, unsteady: Cells, tone_mw: float) -> list[Notice]:
+def _notices(setup: Setup, search: SearchSummary, unsteady: Cells, tone_mw: float) -> list[Notice]:
     notices = []
     if len(unsteady.read_mw):
         top = unsteady.read_mw.argmax()
@@ -63,32 +64,34 @@ def _notices(setup: Setup, search: Search, unsteady: Cells, tone_mw: float) -> l
 
 
 def judge_search(
-    setup: Setup, loads: list[Load], known: Coverage
-) -> tuple[Search | None, Floats, list[Notice]]:
+    setup: Setup, loads: list[Load], coverage: Coverage
+) -> tuple[SearchSummary | None, Floats, list[Notice]]:
     """With the most, against the tone, that each peak which is not among the lines can be."""
     if not (scans := scans_of(loads, SEARCH)):
         return None, np.empty(0), [_NOT_SEARCHED]
-    cells, tone_mw = Cells.of_all(scans, known.coupling), known.tone_mw
-    close = cells.only(known.is_close(cells) & ~known.is_known(cells) & ~known.is_blocked(cells))
-    unsteady = known.unsteady(scans[0], cells)
+    cells, tone_mw = Cells.of_all(scans, coverage.coupling), coverage.tone_mw
+    close = cells.only(
+        coverage.is_close(cells) & ~coverage.is_known(cells) & ~coverage.is_blocked(cells)
+    )
+    unsteady = coverage.unsteady(scans[0], cells)
     for quiet in scans_of(loads, QUIET):
-        unsteady += known.contradicted(quiet, cells)
-    bounds_mw = np.r_[known.missed_mw(cells), unsteady.bound_mw]
-    worst, low_hz = int(bounds_mw.argmax()), max(scans[0].low_hz, known.seen_from_hz)
-    search = Search(
+        unsteady += coverage.contradicted(quiet, cells)
+    bounds_mw = np.r_[coverage.missed_mw(cells), unsteady.bound_mw]
+    worst, low_hz = int(bounds_mw.argmax()), max(scans[0].low_hz, coverage.seen_from_hz)
+    search = SearchSummary(
         low_hz,
         scans[0].high_hz,
         power_db(bounds_mw[worst] / tone_mw),
         float(np.r_[cells.middle_hz, unsteady.middle_hz][worst]),
         power_db(close.bound_mw.max() / tone_mw) if len(close.bound_mw) else None,
         skirt_hz(setup),
-        max(known.deep_from_hz, low_hz),
+        max(coverage.deep_from_hz, low_hz),
     )
-    unread = (known.unread(cells) + unsteady).bound_mw / tone_mw
+    unread = (coverage.unread(cells) + unsteady).bound_mw / tone_mw
     return search, unread, _notices(setup, search, unsteady, tone_mw)
 
 
-def _close_in_note(search: Search | None, highest: float) -> str:
+def _close_in_note(search: SearchSummary | None, highest: float) -> str:
     if not search or (close_dbc := search.missed_close_in_dbc or -np.inf) <= power_db(highest):
         return ""
     is_coupled = search.deep_from_hz > search.low_hz
@@ -97,7 +100,7 @@ def _close_in_note(search: Search | None, highest: float) -> str:
 
 
 def sfdr_of(
-    setup: Setup, lines: list[Line], search: Search | None, unread: Floats
+    setup: Setup, lines: list[Line], search: SearchSummary | None, unread: Floats
 ) -> tuple[Quantity, Line | None]:
     """With the line that sets it, unless it is a bound."""
     is_whole = search is not None and not _is_cut_short(setup, search)

@@ -12,7 +12,7 @@ from daclab.procedure.attenuator import STEP_DB
 from daclab.procedure.clock import Deadline
 from daclab.procedure.guard import Pattern
 from daclab.stages.spurs.lines import BESIDE, ON, SINE, Line, read_lines, steps_attenuator
-from daclab.stages.spurs.player import Player
+from daclab.stages.spurs.stimulus import Stimulus
 from daclab.units import format_hz
 
 # Ratios of power. A line this far over the noise is worth reading at the next attenuation, and
@@ -26,7 +26,7 @@ _MOST_ROUNDS = 6
 
 
 @dataclass(frozen=True)
-class Place:
+class Target:
     frequency_hz: float
     beside_hz: float
     #: The filters for it when it is strong, and when it is weak.
@@ -43,14 +43,14 @@ class _Visit:
     number: int
 
 
-class Study:
+class LineReader:
     """The lines of one pattern."""
 
-    def __init__(self, player: Player, pattern: Pattern, is_hurried: bool) -> None:
-        """A hurried study keeps the narrow filter for lines that could be the largest."""
+    def __init__(self, stimulus: Stimulus, pattern: Pattern, is_hurried: bool) -> None:
+        """A hurried reader keeps the narrow filter for lines that could be the largest."""
         self._is_hurried = is_hurried
-        self._player, self._bench, self._pattern = player, player.bench, pattern
-        self._places: list[Place] = []
+        self._stimulus, self._bench, self._pattern = stimulus, stimulus.bench, pattern
+        self._targets: list[Target] = []
         self.lines: list[Line] = []
 
     @property
@@ -71,32 +71,32 @@ class Study:
             if line.is_in_band(self._bench.setup) and not (line.is_noise or line.is_analyzers)
         ]
 
-    def foreseen(self, frequencies_hz: Iterable[float]) -> list[Place]:
+    def foreseen(self, frequencies_hz: Iterable[float]) -> list[Target]:
         """Those of these places that the analyzer reaches."""
-        player, rbw_hz = self._player, self._bench.setup.rbw_hz
+        stimulus, rbw_hz = self._stimulus, self._bench.setup.rbw_hz
         return [
-            Place(float(at_hz), player.beside_hz(float(at_hz)), rbw_hz, player.narrow_rbw_hz)
+            Target(float(at_hz), stimulus.beside_hz(float(at_hz)), rbw_hz, stimulus.narrow_rbw_hz)
             for at_hz in frequencies_hz
-            if player.lowest_hz <= at_hz <= player.highest_hz
+            if stimulus.lowest_hz <= at_hz <= stimulus.highest_hz
         ]
 
-    def add(self, places: list[Place], deadline: Deadline) -> None:
+    def add(self, targets: list[Target], deadline: Deadline) -> None:
         """Read these, and follow them up the attenuator: three steps, however late it is."""
-        numbers = range(len(self._places), len(self._places) + len(places))
-        self._places += places
-        visits = [_Visit(0.0, self._first_rbw_hz(self._places[n]), n) for n in numbers]
+        numbers = range(len(self._targets), len(self._targets) + len(targets))
+        self._targets += targets
+        visits = [_Visit(0.0, self._first_rbw_hz(self._targets[n]), n) for n in numbers]
         while visits:
             self._visit(visits)
             is_late = deadline.has_passed
             visits = [
                 visit
                 for line in self.lines
-                if line.number in numbers and not (is_late and len(line.rungs) > 2)
+                if line.number in numbers and not (is_late and len(line.steps) > 2)
                 for visit in self._next_step(line, is_late)
             ]
 
-    def _first_rbw_hz(self, place: Place) -> float:
-        return place.quick_rbw_hz if self._is_hurried else place.narrow_rbw_hz
+    def _first_rbw_hz(self, target: Target) -> float:
+        return target.quick_rbw_hz if self._is_hurried else target.narrow_rbw_hz
 
     def _matters(self, line: Line) -> bool:
         """Whether it could be the largest. Those of low order may yet prove the analyzer's."""
@@ -104,16 +104,16 @@ class Study:
         return line.power.high > _MINOR * max([self.worst, *others])
 
     def _next_step(self, line: Line, is_late: bool) -> list[_Visit]:
-        bench, place = self._bench, self._places[line.number]
-        top, count = line.rungs[-1], len(line.rungs)
+        bench, target = self._bench, self._targets[line.number]
+        top, count = line.steps[-1], len(line.steps)
         extra_db = top.attenuation_db + STEP_DB - bench.setup.attenuation_db
         is_low_order = line.origin.order in (2, 3)
         matters = is_low_order or self._matters(line)
         # What the next step would read, against its noise for each hertz.
         clear_hz = top.power / (10 * top.noise / top.rbw_hz)
-        is_strong = clear_hz / (10 if is_low_order else 1) > _STRONG * place.quick_rbw_hz
+        is_strong = clear_hz / (10 if is_low_order else 1) > _STRONG * target.quick_rbw_hz
         is_quick = is_strong or (self._is_hurried and not matters)
-        rbw_hz = place.quick_rbw_hz if is_quick else place.narrow_rbw_hz
+        rbw_hz = target.quick_rbw_hz if is_quick else target.narrow_rbw_hz
         is_visible = top.power > _VISIBLE * top.noise
         if is_low_order:
             wanted = count < 3 or (is_visible and not _is_settled(line))
@@ -135,10 +135,10 @@ class Study:
             ]
             visits = []
             for line in sorted(open_lines, key=lambda line: -line.power.high)[:2]:
-                clear = [rung for rung in line.rungs[:-1] if rung.power > _VISIBLE * rung.noise]
-                rungs = line.rungs[max(len(clear) - 1, 0) :][:2]
-                rbw_hz = self._places[line.number].narrow_rbw_hz
-                visits += [_Visit(r.attenuation_db - base_db, rbw_hz, line.number) for r in rungs]
+                clear = [step for step in line.steps[:-1] if step.power > _VISIBLE * step.noise]
+                steps = line.steps[max(len(clear) - 1, 0) :][:2]
+                rbw_hz = self._targets[line.number].narrow_rbw_hz
+                visits += [_Visit(r.attenuation_db - base_db, rbw_hz, line.number) for r in steps]
             if not visits or not deadline.allows(self._time_s(visits * 4)):
                 return
             self._visit(visits * 4)
@@ -154,13 +154,13 @@ class Study:
         )
 
     def _visit(self, visits: list[_Visit]) -> None:
-        self._player.take(self._pattern, partial(self._read, visits), self._find)
+        self._stimulus.take(self._pattern, partial(self._read, visits), self._find)
         self.lines = read_lines(self._bench.setup, self._bench.loads, self._pattern.kind)
 
     def _find(self) -> None:
         """No earlier witness vouches for a pair of tones."""
         if self._pattern.kind != SINE and not self.lines:
-            self._player.require_tone(self._pattern.tone_hz)
+            self._stimulus.require_tone(self._pattern.tone_hz)
 
     def _read(self, visits: list[_Visit]) -> None:
         bench = self._bench
@@ -169,12 +169,12 @@ class Study:
             if self._pattern.kind != SINE:
                 self._read_pair(extra_db)
             elif extra_db:
-                self._player.guard.witness(extra_db)
+                self._stimulus.guard.witness(extra_db)
             read_dbm: dict[_Visit, float] = {}
             for rbw_hz, alike in groupby(due, lambda visit: visit.rbw_hz):
                 visited = list(alike)
                 numbers = [visit.number for visit in visited]
-                at_hz = np.array([self._places[number].frequency_hz for number in numbers])
+                at_hz = np.array([self._targets[number].frequency_hz for number in numbers])
                 levels_dbm = bench.read_at(ON, numbers, at_hz, extra_db, rbw_hz)
                 read_dbm |= dict(zip(visited, levels_dbm.tolist(), strict=True))
             noise_mw = self._read_beside(sorted({visit.number for visit in due}), extra_db)
@@ -186,7 +186,7 @@ class Study:
         first_dbm = bench.read_at("pair", [1, 2], tones_hz, extra_db)
         if bench.effort.spare_readings:
             again_dbm = bench.read_at("search", [1, 2], tones_hz, extra_db)
-            noise_mw = self._player.noise_mw(bench.setup.attenuation_db + extra_db)
+            noise_mw = self._stimulus.noise_mw(bench.setup.attenuation_db + extra_db)
             for both in from_db(np.c_[first_dbm, again_dbm]):
                 bench.guard.confirm("one of the two tones", both, noise_mw)
 
@@ -196,9 +196,9 @@ class Study:
         noise_mw: dict[int, float] = {}
         # Few lines have no others to show what the noise usually is.
         repeats = (2 if len(distinct) > 4 else 4) if bench.effort.spare_readings else 1
-        for rbw_hz in sorted({self._places[number].quick_rbw_hz for number in distinct}):
-            numbers = [n for n in distinct if self._places[n].quick_rbw_hz == rbw_hz]
-            at_hz = np.array([self._places[number].beside_hz for number in numbers] * repeats)
+        for rbw_hz in sorted({self._targets[number].quick_rbw_hz for number in distinct}):
+            numbers = [n for n in distinct if self._targets[n].quick_rbw_hz == rbw_hz]
+            at_hz = np.array([self._targets[number].beside_hz for number in numbers] * repeats)
             levels_dbm = bench.read_at(BESIDE, numbers * repeats, at_hz, extra_db, rbw_hz)
             means_mw = (from_db(levels_dbm) ** 2).reshape(repeats, -1).mean(axis=0)
             noise_mw |= dict(zip(numbers, np.maximum(means_mw, np.median(means_mw)), strict=True))
@@ -209,11 +209,11 @@ class Study:
     ) -> None:
         """Read the lines again after a witness, since a brief fault could have hidden one."""
         bench = self._bench
-        visits = [visit for visit in read_dbm if self._places[visit.number].is_steady]
+        visits = [visit for visit in read_dbm if self._targets[visit.number].is_steady]
         if not (visits and bench.effort.spare_readings):
             return
-        self._player.guard.witness(extra_db)
-        at_hz = np.array([self._places[visit.number].frequency_hz for visit in visits])
+        self._stimulus.guard.witness(extra_db)
+        at_hz = np.array([self._targets[visit.number].frequency_hz for visit in visits])
         quick_dbm = bench.read_at("search", [0] * len(visits), at_hz, extra_db)
         for visit, line_hz, again_dbm in zip(visits, at_hz, quick_dbm, strict=True):
             first_dbm, line_noise_mw = read_dbm[visit], noise_mw[visit.number]

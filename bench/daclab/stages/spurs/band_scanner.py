@@ -10,8 +10,8 @@ from daclab.model.arrays import Floats, from_db
 from daclab.procedure.bandwidths import bandwidths_hz, widest_within
 from daclab.procedure.guarded import is_refused
 from daclab.procedure.instruments import driver_faults
-from daclab.stages.spurs.player import Player
-from daclab.stages.spurs.scans import Scan
+from daclab.stages.spurs.band_scan import BandScan
+from daclab.stages.spurs.stimulus import Stimulus
 from daclab_drivers import InstrumentError
 from daclab_drivers.analyzers.tracing import GAUSSIAN_NOISE_RBWS, STEP_RBWS, Tracing
 
@@ -29,10 +29,10 @@ def _gaussian_loss_db(step_hz: float, rbw_hz: float) -> float:
     return 3.01 * (step_hz / rbw_hz) ** 2
 
 
-class Scanner:
-    def __init__(self, player: Player) -> None:
-        self._player, self._bench = player, player.bench
-        analyzer = player.bench.analyzer
+class BandScanner:
+    def __init__(self, stimulus: Stimulus) -> None:
+        self._stimulus, self._bench = stimulus, stimulus.bench
+        analyzer = stimulus.bench.analyzer
         self._tracer = analyzer if isinstance(analyzer, Tracing) else None
         # How the filter differs from a Gaussian one: its noise bandwidth, and more loss.
         self._noise_rbws, self._further_db = GAUSSIAN_NOISE_RBWS, 0.0
@@ -58,7 +58,7 @@ class Scanner:
         """The narrowest bandwidth that covers a band in this time, and the step that it takes."""
         limits, width_hz = self._bench.analyzer.limits, high_hz - low_hz
         widest_hz = widest_within(limits, width_hz / _FEWEST_CELLS)
-        narrowest_hz = max(self._player.narrow_rbw_hz, width_hz / MOST_CELLS / STEP_RBWS)
+        narrowest_hz = max(self._stimulus.narrow_rbw_hz, width_hz / MOST_CELLS / STEP_RBWS)
         choices = [hz for hz in bandwidths_hz(limits) if narrowest_hz <= hz < widest_hz]
         allowed_s = seconds if self.traces else seconds * _WIDEST_STEP_RBWS / STEP_RBWS
         fitting = (hz for hz in choices if self.time_s(low_hz, high_hz, hz) <= allowed_s)
@@ -84,7 +84,7 @@ class Scanner:
             return
         bench, setup = self._bench, self._bench.setup
         tone_hz, image_hz = setup.fundamental_hz, setup.sample_rate_hz - setup.fundamental_hz
-        side = 1 if 4 * tone_hz < min(setup.sample_rate_hz, 2 * self._player.highest_hz) else -1
+        side = 1 if 4 * tone_hz < min(setup.sample_rate_hz, 2 * self._stimulus.highest_hz) else -1
         at_hz = tone_hz + side * np.r_[step_hz / 2, rbw_hz / 4 * np.arange(11)]
         between, *slope = from_db(bench.read_at("filter", [1] * len(at_hz), at_hz, 0, rbw_hz)) ** 2
         noise_rbws = (2 * sum(slope) / slope[0] - 1) / 4
@@ -103,12 +103,12 @@ class Scanner:
         rbw_hz: float,
         step_hz: float | None = None,
         extra_db: float = 0.0,
-    ) -> Scan:
+    ) -> BandScan:
         """Take and record a scan. A trace has a step of its own."""
         bench, (low_hz, high_hz) = self._bench, band_hz
         count = math.ceil((high_hz - low_hz) / (step_hz or STEP_RBWS * rbw_hz) - 1e-9)
         step_hz, true_hz = (high_hz - low_hz) / count, min(rbw_hz, self._widest_hz)
-        scan = Scan(
+        scan = BandScan(
             low_hz,
             high_hz,
             low_hz + step_hz / 2,
@@ -125,7 +125,7 @@ class Scanner:
             scan = replace(scan, levels_dbm=self._stepped(scan.frequencies_hz, rbw_hz, extra_db))
         series = scan.as_series()
         bench.keep(f"{purpose} {len(bench.loads[-1].series) + 1}", series)
-        return Scan.from_series(series)
+        return BandScan.from_series(series)
 
     def _stepped(self, frequencies_hz: Floats, rbw_hz: float, extra_db: float) -> Floats:
         parts: list[Floats] = []
@@ -133,11 +133,11 @@ class Scanner:
             frequencies_hz, math.ceil(len(frequencies_hz) / _WITNESS_EVERY)
         ):
             if parts:
-                self._player.guard.witness()
+                self._stimulus.guard.witness()
             parts.append(self._bench.read_at("scan", [0] * len(at_hz), at_hz, extra_db, rbw_hz))
         return np.concatenate(parts)
 
-    def _traced(self, tracer: Tracing, wanted: Scan) -> Scan:
+    def _traced(self, tracer: Tracing, wanted: BandScan) -> BandScan:
         bench, ratio = self._bench, self._bench.clock_ratio
         with driver_faults("analyzer"):
             estimated_s = tracer.sweep_band_time_s(wanted.low_hz, wanted.high_hz, wanted.rbw_hz)

@@ -31,7 +31,7 @@ _COUPLED_HZ = 4e6
 _CREEP_RBWS, _TRACKED_RBWS = 0.2, 0.05
 
 
-class Player:
+class Stimulus:
     """The run's sines, the band that the analyzer covers, and the noise beside the tone."""
 
     def __init__(self, bench: GuardedBench) -> None:

@@ -8,68 +8,23 @@ later scan with a narrower filter takes the place of the cells that it covers.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from daclab.model.arrays import Floats, Ints, from_db
-from daclab.model.readings import Load
+from daclab.model.arrays import Floats, Ints
+from daclab.stages.spurs.band_scan import BandScan
 from daclab.stages.spurs.coupling import Coupling
+from daclab.stages.spurs.places import distance_hz
 
-#: What a scan is for. The last two are under a small tone, with little and much attenuation.
-SEARCH, QUIET, ATTENUATED = "search", "quiet", "attenuated"
 _NOISE_AMPLITUDES = 1.65
 _MEDIAN_CELLS, _NOISE_PEAKS = 31, 8
 _TOUCHING_HZ = 1e-3
 
 Mask = NDArray[np.bool_]
-
-
-@dataclass(frozen=True, eq=False)
-class Scan:
-    low_hz: float
-    high_hz: float
-    first_hz: float
-    step_hz: float
-    rbw_hz: float
-    attenuation_db: float
-    noise_bandwidth_hz: float
-    #: The most that a tone reads low, midway between two readings.
-    loss_db: float
-    levels_dbm: Floats
-
-    @property
-    def frequencies_hz(self) -> Floats:
-        return self.first_hz + self.step_hz * np.arange(len(self.levels_dbm))
-
-    @property
-    def powers_mw(self) -> Floats:
-        return np.asarray(from_db(self.levels_dbm) ** 2)
-
-    def as_series(self) -> list[float]:
-        """As it is stored: the fields in their order, and then the levels."""
-        *head, levels_dbm = astuple(self)
-        return [*map(float, head), *levels_dbm.round(2).tolist()]
-
-    @classmethod
-    def from_series(cls, series: list[float]) -> Scan:
-        head = dict(zip((each.name for each in fields(cls)[:-1]), series, strict=False))
-        return cls(**head, levels_dbm=np.array(series[len(head) :]))
-
-
-def scans_of(loads: list[Load], purpose: str) -> list[Scan]:
-    stored = (item for load in loads for item in load.series.items())
-    return [Scan.from_series(series) for name, series in stored if name.startswith(purpose)]
-
-
-def distance_hz(frequencies_hz: Floats, lines_hz: Iterable[float]) -> Floats:
-    """From each frequency to the nearest line."""
-    lines = np.r_[-np.inf, sorted(lines_hz), np.inf]
-    above = np.searchsorted(lines, frequencies_hz)
-    return np.minimum(lines[above] - frequencies_hz, frequencies_hz - lines[above - 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +43,7 @@ class Cells:
     scan: Ints
 
     @classmethod
-    def of(cls, scan: Scan, coupling: Coupling, index: int = 0) -> Cells:
+    def of(cls, scan: BandScan, coupling: Coupling, index: int = 0) -> Cells:
         at_hz, power_mw = scan.frequencies_hz, scan.powers_mw
         low_hz, high_hz = (
             np.clip(at_hz + side * scan.step_hz / 2, scan.low_hz, scan.high_hz) for side in (-1, 1)
@@ -108,7 +63,7 @@ class Cells:
         return cells.only(high_hz > low_hz)
 
     @classmethod
-    def of_all(cls, scans: list[Scan], coupling: Coupling) -> Cells:
+    def of_all(cls, scans: list[BandScan], coupling: Coupling) -> Cells:
         cells = cls.of(scans[0], coupling)
         for scan in scans[1:]:
             cells = cells.after(scan, coupling)
@@ -121,7 +76,7 @@ class Cells:
     def only(self, kept: Mask) -> Cells:
         return Cells(*(getattr(self, each.name)[kept] for each in fields(self)))
 
-    def after(self, scan: Scan, coupling: Coupling) -> Cells:
+    def after(self, scan: BandScan, coupling: Coupling) -> Cells:
         middle_hz = self.middle_hz
         covered = (scan.low_hz < middle_hz) & (middle_hz < scan.high_hz)
         old = self.only(~covered | (self.rbw_hz <= scan.rbw_hz))
