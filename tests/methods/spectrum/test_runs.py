@@ -1,12 +1,14 @@
 """Whole `spectrum` runs, against the true spectrum of the DAC alone."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 import daclab
 from daclab.errors import InputError
+from daclab.units import format_hz
 from daclab_drivers import Analyzer
 from trials import curves
 from trials.spectra import Part, model_bench, run_own, run_shipped, seeded_part, truth_of
@@ -213,7 +215,7 @@ def test_traces_find_small_spurs_and_a_stored_run_gives_the_same_figures(tmp_pat
     assert json.loads((tmp_path / "result.json").read_text("utf-8"))["worst_spur_hz"] == 50e6
     trace = np.loadtxt(tmp_path / "spectrum.csv", delimiter=",", skiprows=1)
     assert trace[trace[:, 1].argmax(), 0] == pytest.approx(13e6, abs=60e3)
-    assert "have been missed there" in (tmp_path / "report.html").read_text("utf-8")
+    assert "could have missed there" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -230,3 +232,51 @@ def test_what_cannot_work_is_refused_before_anything_plays(sections, message):
     with pytest.raises(InputError, match=message):
         run_own(part, bench, **sections)
     assert not bench.loads
+
+
+@pytest.mark.parametrize(("tone_hz", "harmonics"), [(TONE_HZ, 15), (2.37e6, 15), (7.31e6, 60)])
+def test_the_shortest_run_that_the_plan_accepts_gives_every_figure(tone_hz, harmonics):
+    """Its first scan is coarse, and may have no room for noise between so many harmonics."""
+    part = Part(curves.bowed(12, 1), tone_hz, noise_dbm_hz=-115)
+    with pytest.raises(InputError, match="raise it to") as refusal:
+        run_own(part, measure={"harmonics": harmonics, "max_time_s": 1})
+    least_s = int(re.search(r"raise it to (\d+)", str(refusal.value))[1])
+    result, time_s = run_own(part, measure={"harmonics": harmonics, "max_time_s": least_s})
+    found = result.estimate.quantities
+    assert {"sfdr_dbc", "thd_dbc", "imd3_dbc", "snr_db", "sinad_db", "enob_bits"} <= set(found)
+    assert -115 < found["nsd_dbm_hz"].high < -110
+    assert time_s < 1.05 * least_s
+
+
+@pytest.mark.slow
+def test_a_coarse_dacs_rounding_counts_once_in_snr_and_gives_its_bits():
+    """The search resolves hundreds of rounding's lines, which the noise density holds already."""
+    part = Part(np.arange(2.0**8), 2.37e6, dynamics=None, headroom_db=6)
+    result, _ = run_shipped(part, measure={"harmonics": 3, "max_time_s": 60})
+    sinad, enob = (result.estimate.quantities[name] for name in ("sinad_db", "enob_bits"))
+    # The hold takes 1.1 dB off the noise, on average up to half the sample rate.
+    true_db = 6.02 * 8 + 1.76 - 6 + 1.1
+    assert true_db - 1 < sinad.low < true_db
+    assert result.figures["enob_bits"] == enob.value == pytest.approx(8 + 1.1 / 6.02, abs=0.08)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spur_hz", [4e3, 20e3, TONE_HZ + 150])
+def test_a_spur_over_the_limit_passes_only_outside_the_range_that_the_check_states(spur_hz):
+    part = Part(curves.bowed(14, 1), TONE_HZ, dynamics=None, spurs_dbc={spur_hz: -54})
+    bench = model_bench(part, coupling_hz=200e3)
+    result, _ = run_own(part, bench, measure={"harmonics": 3}, limits={"sfdr_dbc": 55})
+    (check,), covered = result.checks, result.details["spectrum"]["search"]["covered"]
+    assert f"covers {format_hz(covered['low_hz'])} to 50 MHz, but not within" in check.note
+    assert covered["low_hz"] < 70e3 and covered["tone_gap_hz"] <= 1e3
+    is_covered = spur_hz > covered["low_hz"] and abs(spur_hz - TONE_HZ) > covered["tone_gap_hz"]
+    assert check.low < 54 or not is_covered
+
+
+def test_stated_distortion_that_no_attenuation_shows_keeps_low_orders_from_passing():
+    part = Part(np.arange(2.0**12), TONE_HZ, dynamics=None)
+    limits = {"thd_dbc": -70, "imd3_dbc": -70, "harmonics_dbc": {2: -70, 4: -70}}
+    analyzer = {"accuracy": {"distortion_dbc": -60}}
+    result, _ = run_own(part, analyzer=analyzer, measure={"harmonics": 4}, limits=limits)
+    undecided = dict.fromkeys(("thd_dbc", "imd3_dbc", "h2_dbc"), "inconclusive")
+    assert verdicts(result) == undecided | {"h4_dbc": "pass"}

@@ -13,6 +13,7 @@ from daclab.report.page import Number, Table, number
 from daclab.report.single.harmonics import harmonic_plots
 from daclab.report.single.tables import BOUND, hertz
 from daclab.report.single.view import BlankView
+from daclab.stages.spurs.sfdr import CoveredRange
 from daclab.units import format_hz
 
 _PREVIEW_POINTS = 400
@@ -20,7 +21,7 @@ _PREVIEW_POINTS = 400
 
 class SpectrumView(BlankView):
     stem = "spectrum"
-    unused_settings = ("notch", "unary_bits", "purpose")
+    unused_settings = ("unary_bits", "purpose")
 
     @property
     def _found(self) -> dict[str, Any]:
@@ -56,20 +57,22 @@ class SpectrumView(BlankView):
     def caveats(self) -> Iterator[str]:
         found = self._found
         if search := found["search"]:
-            text = (
-                f"The search ran from {format_hz(search['low_hz'])} to "
-                f"{format_hz(search['high_hz'])}. No spur over {search['missed_dbc']:.0f} dBc can "
-                "have been missed there, and a limit on SFDR passes only if it allows for one."
-            )
-            if (close_dbc := search["missed_close_in_dbc"]) is not None:
-                text += (
-                    " Close to the tone and to 0 Hz the bench is too noisy for that. The figure "
-                    f"there is {close_dbc:.0f} dBc, and the limit does not allow for it."
-                )
-            yield text
-        if share := found["noise_share"]:
             yield (
-                f"Noise is a mean over {share:.0%} of the span. The rest, which lies near the tone "
+                f"SFDR covers {CoveredRange(**search['covered'])}. Its interval allows for any "
+                "spur that the search could have missed there. Outside that range the bench is "
+                "too noisy to search as deeply, and only the spurs that showed are counted."
+            )
+        if notch := found["notch"]:
+            preamplifier = "with" if notch["preamplifier"] else "without"
+            yield (
+                f"Noise was read behind a notch {notch['depth_db']:.0f} dB deep, at "
+                f"{notch['attenuation_db']:g} dB of attenuation and {preamplifier} the "
+                "preamplifier. The notch's loss was measured, and the figures are corrected for it."
+            )
+        if share := found["noise_share"]:
+            left_out = "in the notch" if notch else "near the tone"
+            yield (
+                f"Noise is a mean over {share:.0%} of the span. The rest, which lies {left_out} "
                 "or where the analyzer is noisy, is taken to be the same, so SNR and SINAD leave "
                 "out phase noise close to the tone."
             )

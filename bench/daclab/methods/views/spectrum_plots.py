@@ -94,7 +94,8 @@ def _draw_one_tone(result: Findings, panel: Axes) -> list[Label]:
         panel.plot(trace["frequencies_hz"], trace_dbc, color=GREY, lw=0.6, label=label)
         lowest_dbc.append(float(np.percentile(trace_dbc, 2)))
     if search := found["search"]:
-        ends_hz, label = [search["deep_from_hz"], search["high_hz"]], "could have been missed"
+        ends_hz = [search["covered"]["low_hz"], search["high_hz"]]
+        label = "could have been missed"
         panel.plot(ends_hz, [search["missed_dbc"]] * 2, ":", color=INK, lw=0.9, label=label)
     bottom_dbc = max(min(lowest_dbc, default=-100) - 8, -170)
     panel.vlines(tone_hz, bottom_dbc, 0, color=INK, lw=1.4)
@@ -160,4 +161,6 @@ def spectrum_plots(result: Findings) -> Iterator[Plot]:
         yield Plot("Two-tone spectrum", caption, partial(_draw_two_tones, result), ("imd3_dbc",))
     if found["trace"] and "nsd_dbm_hz" in quantities:
         caption = f"Between the lines, the DAC's is {stated('dBm/Hz', quantities['nsd_dbm_hz'])}."
+        if found["notch"]:
+            caption += " That was read behind the notch, and the scan shown here without it."
         yield Plot("Noise density", caption, partial(_draw_noise, result), ("nsd_dbm_hz",))

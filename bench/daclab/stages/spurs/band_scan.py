@@ -11,6 +11,8 @@ from daclab.model.readings import Load
 
 #: What a scan is for, which begins its stored name. These look for spurs, under the full tone.
 SEARCH = "search"
+#: This reads noise under the full tone, where the first search was too coarse to.
+NOISE = "noise"
 #: These read noise under a small tone, with little attenuation and with much.
 QUIET, ATTENUATED = "quiet", "attenuated"
 

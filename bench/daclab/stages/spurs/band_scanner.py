@@ -17,9 +17,12 @@ from daclab_drivers.analyzers.tracing import GAUSSIAN_NOISE_RBWS, STEP_RBWS, Tra
 
 #: The longest scan. More would only fill the record.
 MOST_CELLS = 80_000
-_FEWEST_CELLS = 50
-# Readings may be this many bandwidths apart, if that allows a narrower filter.
+#: The shortest, which still gives the mean of its noise to about 1 dB.
+FEWEST_CELLS = 50
+# Readings may be this many bandwidths apart, if that allows a narrower filter. A tone between two
+# then reads 4 dB low, where the next filter up would bring 5 dB more noise.
 _WIDEST_STEP_RBWS = 1.15
+# A witness after so many single readings costs 1 % of the time.
 _WITNESS_EVERY = 100
 # A filter under this share of what was asked is the widest that the analyzer has.
 _NARROWED = 0.7
@@ -30,6 +33,8 @@ def _gaussian_loss_db(step_hz: float, rbw_hz: float) -> float:
 
 
 class BandScanner:
+    """Chooses a scan's filter and step for the time that it has, takes it and records it."""
+
     def __init__(self, stimulus: Stimulus) -> None:
         self._stimulus, self._bench = stimulus, stimulus.bench
         analyzer = stimulus.bench.analyzer
@@ -57,7 +62,7 @@ class BandScanner:
     def choose(self, low_hz: float, high_hz: float, seconds: float) -> tuple[float, float]:
         """The narrowest bandwidth that covers a band in this time, and the step that it takes."""
         limits, width_hz = self._bench.analyzer.limits, high_hz - low_hz
-        widest_hz = widest_within(limits, width_hz / _FEWEST_CELLS)
+        widest_hz = widest_within(limits, width_hz / FEWEST_CELLS)
         narrowest_hz = max(self._stimulus.narrow_rbw_hz, width_hz / MOST_CELLS / STEP_RBWS)
         choices = [hz for hz in bandwidths_hz(limits) if narrowest_hz <= hz < widest_hz]
         allowed_s = seconds if self.traces else seconds * _WIDEST_STEP_RBWS / STEP_RBWS
@@ -75,7 +80,7 @@ class BandScanner:
         return rbw_hz
 
     def step_hz(self, width_hz: float, rbw_hz: float, seconds: float) -> float:
-        count = min(max(seconds / self._reading_s(rbw_hz), _FEWEST_CELLS), MOST_CELLS)
+        count = min(max(seconds / self._reading_s(rbw_hz), FEWEST_CELLS), MOST_CELLS)
         return max(STEP_RBWS * rbw_hz, width_hz / count)
 
     def learn_filter(self, rbw_hz: float, step_hz: float) -> None:

@@ -1,4 +1,4 @@
-"""Scans of a band, and the largest spur that each part of it could still hold.
+"""The largest spur that each part of a scanned band could still hold.
 
 A scan cuts its band into *cells*, one for each reading. A tone of amplitude a in noise of power N
 reads at least a - 1.65 sqrt(N), 99 times in 100, so each reading bounds any tone in its cell. A
@@ -20,8 +20,16 @@ from daclab.stages.spurs.band_scan import BandScan
 from daclab.stages.spurs.coupling import Coupling
 from daclab.stages.spurs.places import distance_hz
 
+# The part of the noise that is in phase with a tone has a sigma of sqrt(N / 2), and 99 % is 2.33.
 _NOISE_AMPLITUDES = 1.65
-_MEDIAN_CELLS, _NOISE_PEAKS = 31, 8
+# A line fills up to 9 cells, which hardly moves a median of 31.
+_MEDIAN_CELLS = 31
+# Noise passes this many times its mean once in 3000 readings.
+_NOISE_PEAKS = 8
+# The highest of n readings of noise is about ln(n) times their mean. Noise passes a + b ln(n) in
+# about one scan of a hundred, with room for the error of the median.
+_PEAK_LEAST, _PEAK_PER_LOG = 3.5, 1.3
+# Room for rounding, at the edges of cells.
 _TOUCHING_HZ = 1e-3
 
 Mask = NDArray[np.bool_]
@@ -51,10 +59,8 @@ class Cells:
         noise_mw = _noise_mw(power_mw)
         bound_mw = (np.sqrt(power_mw) + _NOISE_AMPLITUDES * np.sqrt(noise_mw)) ** 2
         bound_mw *= 10 ** (scan.loss_db / 10) * coupling.loss(low_hz)
-        # The more cells there are, the higher noise reaches in one of them.
-        stands_out = power_mw >= np.maximum(
-            _beside_mw(power_mw), (3.5 + 1.3 * np.log(len(at_hz))) * noise_mw
-        )
+        threshold = _PEAK_LEAST + _PEAK_PER_LOG * np.log(len(at_hz))
+        stands_out = power_mw >= np.maximum(_beside_mw(power_mw), threshold * noise_mw)
         read_mw = power_mw * coupling.loss(at_hz)
         rbw_hz, scans = np.full(len(at_hz), scan.rbw_hz), np.full(len(at_hz), index)
         cells = cls(
@@ -119,9 +125,10 @@ class Cells:
         )
         if not is_beside.any():
             return float(self.middle_hz[top])
-        other = (self.read_mw * is_beside).argmax()
+        other = np.where(is_beside, self.read_mw, 0).argmax()
         rise = np.log(self.read_mw[other] / self.read_mw[top])
         share = 0.5 + rise * rbw_hz**2 / (8 * np.log(2) * away_hz[other] ** 2)
+        # Noise could put it anywhere, but the highest cell lies within about a step of its line.
         return float(self.middle_hz[top] + np.clip(share, -0.7, 0.6) * away_hz[other])
 
 

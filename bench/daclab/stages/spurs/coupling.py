@@ -10,7 +10,7 @@ from daclab.model.arrays import Floats, from_db
 from daclab.model.readings import Load, Setup, of_kind
 
 KIND = "coupling"
-# The least loss that is believed, as a ratio of power.
+# The least loss that is believed, as a ratio of power. It is 0.3 dB, over the analyzer's flatness.
 _LEAST = 1.07
 # Against the tone's loss: where noise begins to rise steeply, and the most that is made good.
 _LOSSY, _MOST = 10.0, 10_000.0

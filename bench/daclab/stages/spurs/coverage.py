@@ -11,6 +11,7 @@ from daclab.stages.spurs.lines import NARROWEST, Line, tone_mw
 from daclab.stages.spurs.places import distance_hz, skirt_hz
 
 #: Against the tone's power: a peak this large is no noise, even close to the tone or to 0 Hz.
+#: It lies 3 dB under the -40 dBc that a run must find anywhere.
 LARGE = 10 ** (-43 / 10)
 # Beside the tone, a peak under this may be the shape of the analyzer's filter.
 _LEAST_SIDEBAND = 10 ** (-70 / 10)
@@ -19,12 +20,16 @@ _USUAL_LOWEST_HZ = 9e3
 # A line accounts for a reading of up to this many times what it would give through a Gaussian
 # filter this much wider than the analyzer's. The analyzer's own peak at 0 Hz reaches so far.
 _ACCOUNTS, _WIDER, _ZERO_RBWS = 3.0, 1.25, 3.0
+# Even through that filter, a line gives nothing so many bandwidths away.
+_LEAK_RBWS = 5
 # A line that reads this many times what the DAC can have made of it is mostly the analyzer's.
 _SWOLLEN = 2.0
 # Noise rises steeply towards 0 Hz and the tone, and may look like a peak within so many bandwidths.
 _SLOPE_RBWS = 12
 # Noise alone does not reach so many times the median of a scan.
-_SURELY_THERE = 50.0
+_OVER_NOISE = 50.0
+# A bound under this many times the reading and its loss means noise 16 dB under the peak.
+_CLEAR_OF_NOISE = 1.6
 # A peak that keeps only this share of its power in a narrower filter is no steady tone.
 _FADED = 0.1
 # A small tone makes spurs of its own up to this size. A search that allows only this share of a
@@ -56,6 +61,7 @@ class Coverage:
         self._spurs_hz = np.array(self.lines_hz[len(self.tones_hz) :])
         most_mw = self.tone_mw * np.array([line.power.high for line in lines])
         is_swollen = self._lines_mw[len(self.tones_hz) :] > _SWOLLEN * most_mw
+        self._largest_spur_mw = float(most_mw.max(initial=0))
         self._swollen_hz = self._spurs_hz[is_swollen]
 
     def is_low(self, cells: Cells) -> Mask:
@@ -74,29 +80,39 @@ class Coverage:
         return is_done | self.is_low(cells) | self.is_under_spur(cells)
 
     def is_under_spur(self, cells: Cells) -> Mask:
-        """A spur in another's skirt, and no larger than it, changes nothing.
+        """The cells of a spur's skirt, where another that is no larger than the worst may hide.
 
-        That does not hold where the analyzer makes most of the other, so there it takes the
-        narrowest filter to clear the skirt.
+        A line that is mostly the analyzer's could hide a larger one even from the narrowest
+        filter. The range that SFDR covers then leaves those cells out.
         """
         is_under = cells.within(self.skirt_hz, self._spurs_hz) & self.is_known(cells)
         is_masked = cells.within(self.skirt_hz, self._swollen_hz)
-        return is_under & ~(is_masked & (cells.rbw_hz > self._narrowest_hz))
+        is_harmless = self.beside_spur_mw(cells) <= self._largest_spur_mw
+        return is_under & np.where(is_masked, cells.rbw_hz <= self._narrowest_hz, is_harmless)
+
+    def beside_spur_mw(self, cells: Cells) -> Floats:
+        """The most that a second line can be, in cells that a known line fills in part."""
+        return cells.bound_mw * np.maximum(1 - self._leak_mw(cells, 1.0) / cells.read_mw, 0)
+
+    def _leak_mw(self, cells: Cells, widening: float) -> Floats:
+        """What the known lines give in each cell, through a Gaussian filter this much wider."""
+        at_hz, leak_mw = cells.middle_hz, np.zeros(len(cells.rbw_hz))
+        near = np.flatnonzero(distance_hz(at_hz, self.lines_hz) < _LEAK_RBWS * cells.rbw_hz)
+        away = (at_hz[near, None] - self.lines_hz) / (widening * cells.rbw_hz[near, None])
+        leak_mw[near] = 0.5 ** np.minimum(4 * away**2, 200) @ self._lines_mw
+        return leak_mw
 
     def is_known(self, cells: Cells) -> Mask:
         """The cells whose readings a known line accounts for."""
-        at_hz, leak_mw = cells.middle_hz, np.zeros(len(cells.rbw_hz))
-        near = np.flatnonzero(distance_hz(at_hz, self.lines_hz) < 5 * cells.rbw_hz)
-        away = (at_hz[near, None] - self.lines_hz) / (_WIDER * cells.rbw_hz[near, None])
-        leak_mw[near] = 0.5 ** np.minimum(4 * away**2, 200) @ self._lines_mw
-        return (cells.read_mw < _ACCOUNTS * leak_mw) | (at_hz < _ZERO_RBWS * cells.rbw_hz)
+        is_zero_hz = cells.middle_hz < _ZERO_RBWS * cells.rbw_hz
+        return (cells.read_mw < _ACCOUNTS * self._leak_mw(cells, _WIDER)) | is_zero_hz
 
     def is_large(self, cells: Cells) -> Mask:
         """The cells that hold more than any noise would, and no known line."""
         is_new = ~self.is_known(cells)
         by_tone = is_new & cells.within(self.skirt_hz, self.tones_hz)
         # Beside the tone none need stand out. Towards 0 Hz, noise can be as large.
-        is_peak = cells.stands_out & (cells.over_noise > _SURELY_THERE)
+        is_peak = cells.stands_out & (cells.over_noise > _OVER_NOISE)
         is_large = (is_peak | by_tone) & (cells.read_mw > LARGE * self.tone_mw)
         by_tone &= cells.rbw_hz <= self._narrowest_hz
         on_slope = by_tone & cells.within(_SLOPE_RBWS * cells.rbw_hz, self.tones_hz)
@@ -104,7 +120,7 @@ class Coverage:
         if on_slope.any():
             over_noise[on_slope] = cells.read_mw[on_slope] / np.median(cells.read_mw[on_slope])
         is_sideband = by_tone & (cells.read_mw > _LEAST_SIDEBAND * self.tone_mw)
-        is_large |= is_sideband & (over_noise > _SURELY_THERE)
+        is_large |= is_sideband & (over_noise > _OVER_NOISE)
         return is_large & is_new & (distance_hz(cells.middle_hz, self._noise_hz) >= cells.rbw_hz)
 
     def is_tried(self, cells: Cells) -> Mask:
@@ -113,16 +129,16 @@ class Coverage:
     def counts(self, line: Line) -> bool:
         """Towards 0 Hz, only a peak that has proved to be the DAC's counts against it."""
         is_low = line.frequency_hz < max(self.skirt_hz, self.seen_from_hz)
-        is_doubtful = is_low and line.power.is_bound and line.origin.kind == "other"
-        return not (is_doubtful or line.is_analyzers)
+        is_unproven = is_low and line.power.is_bound and line.origin.kind == "other"
+        return not (is_unproven or line.is_analyzers)
 
     def missed_mw(self, cells: Cells) -> Floats:
         """For each cell, the largest spur that SFDR must allow for."""
-        return cells.bound_mw * (~self.is_close(cells) | self.is_large(cells))
+        return np.where(~self.is_close(cells) | self.is_large(cells), cells.bound_mw, 0)
 
     def unread(self, cells: Cells) -> Cells:
         """Peaks that are surely there, and that the run had no time to read as lines."""
-        is_peak = cells.stands_out & (cells.over_noise > _SURELY_THERE)
+        is_peak = cells.stands_out & (cells.over_noise > _OVER_NOISE)
         is_new = ~(self.is_known(cells) | self.is_tried(cells) | self.is_close(cells))
         return cells.only(is_peak & is_new)
 
@@ -133,10 +149,10 @@ class Coverage:
         """
         first = Cells.of(search, self.coupling)
         typical_mw = np.median(search.powers_mw) * self.coupling.loss(first.middle_hz)
-        is_high = first.stands_out & (first.read_mw > _SURELY_THERE * typical_mw)
+        is_high = first.stands_out & (first.read_mw > _OVER_NOISE * typical_mw)
         is_alone = ~first.within(_SLOPE_RBWS * search.rbw_hz, [0, *self.tones_hz])
         # In noise that is high but even, the bound lies well over the reading.
-        is_clear = first.bound_mw < 1.6 * first.read_mw * 10 ** (search.loss_db / 10)
+        is_clear = first.bound_mw < _CLEAR_OF_NOISE * first.read_mw * 10 ** (search.loss_db / 10)
         peaks = first.only(is_high & is_alone & is_clear & ~self.is_known(first))
         middle_hz = cells.middle_hz
         left_mw = [

@@ -1,5 +1,6 @@
 """The estimate for `method: spectrum`: every figure as it stands at the DAC's output."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,14 +12,30 @@ from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.spurs.band_scan import SEARCH, scans_of
 from daclab.stages.spurs.coupling import Coupling, Tones, chain_gain
 from daclab.stages.spurs.coverage import Coverage
+from daclab.stages.spurs.hidden_errors import CROWDED
 from daclab.stages.spurs.lines import SINE, TWO_TONE, Line, read_lines, tone_mw
-from daclab.stages.spurs.noise import CROWDED, Noise, read_noise
+from daclab.stages.spurs.noise import NoiseDensity, read_noise
+from daclab.stages.spurs.notch_estimator import NotchSetting, notch_setting, through_notch
 from daclab.stages.spurs.places import nyquist_hz
 from daclab.stages.spurs.separation import Power
-from daclab.stages.spurs.sfdr import SearchSummary, judge_search, sfdr_of
+from daclab.stages.spurs.sfdr import (
+    SearchOutcome,
+    SearchSummary,
+    judge_search,
+    search_notices,
+    sfdr_of,
+)
 
 _SIGHT = Sight("spectrum", "spurs, noise and intermodulation of one tone")
+# About one for each pixel of a plot.
 _DRAWN_POINTS = 1000
+# An ideal converter of N bits has a SINAD of 6.02 N + 1.76 dB under a full-scale sine.
+_DB_PER_BIT, _SINE_DB = 20 * math.log10(2), 10 * math.log10(1.5)
+_NO_ATTENUATOR = Notice(
+    "analyzer-distortion",
+    "The analyzer's driver does not set its attenuator, so its own distortion, spurs and "
+    "noise could not be told from the DAC's. H2, H3, IMD3 and noise are upper bounds.",
+)
 
 
 @dataclass(frozen=True)
@@ -57,11 +74,13 @@ class SpectrumFindings:
     noise_share: float | None
     coupling_loss_db: float
     trace: BinnedTrace | None
+    #: How the noise was read behind a notch, where the figures come from that.
+    notch: NotchSetting | None
 
 
-def _quantity(power: Power, note: str = "", doubt: str = "") -> Quantity:
+def _quantity(power: Power, note: str = "", bound_reason: str = "") -> Quantity:
     if power.is_bound:
-        return Quantity.at_most(power_db(power.high), doubt or note)
+        return Quantity.at_most(power_db(power.high), bound_reason or note)
     return Quantity(power_db(power.value), power_db(power.low), power_db(power.high), note)
 
 
@@ -110,28 +129,66 @@ def _harmonic(line: Line) -> Harmonic:
     )
 
 
-def _noise_quantities(
-    setup: Setup, noise: Noise, harmonics: list[Power], others: list[Power], carrier_mw: float
+def _distortion_quantities(
+    setup: Setup, harmonics: list[Line], products: list[Line]
 ) -> dict[str, Quantity]:
-    in_band = noise.density_mw_hz * (nyquist_hz(setup) / carrier_mw)
-    doubt = noise.doubt or "harmonics are not clear of the analyzer's own"
+    quantities = {}
+    if harmonics:
+        total = sum((line.power for line in harmonics), Power())
+        quantities["thd_dbc"] = _quantity(total, f"H2 to H{setup.harmonics}, where they fold")
+    if products:
+        larger = Power(*np.max([list(vars(line.power).values()) for line in products], axis=0))
+        reason = "not clear of the analyzer's own"
+        quantities["imd3_dbc"] = _quantity(larger, "against one of two tones", reason)
+    return quantities
 
-    def ratio(powers: list[Power], note: str) -> Quantity:
+
+def _noise_quantities(
+    setup: Setup, noise: NoiseDensity, lines: list[Line], search: SearchOutcome, carrier_mw: float
+) -> dict[str, Quantity]:
+    """`lines` are the spurs in the band that are the DAC's."""
+    in_band = noise.density_mw_hz * (nyquist_hz(setup) / carrier_mw)
+    reason = noise.bound_reason or "harmonics are not clear of the analyzer's own"
+    unread_mw = noise.uncounted_mw(search.unread)
+    if setup.predates_format_3:
+        # Release 0.2.0 added every such peak, which left its lower edges true but loose.
+        unread_mw = float(search.unread.bound_mw.sum())
+    peaks_mw = unread_mw + float(search.unsteady.bound_mw.sum())
+    peaks = Power(high=peaks_mw / noise.band.coverage.tone_mw)
+
+    def ratio(spurs: list[Line], note: str) -> Quantity:
+        powers = [*(line.power for line in spurs), peaks]
         total = sum(powers, in_band)
         if noise.analyzers_mw_hz is None and total.is_bound:
             # What was read is the bound, since it holds all of the analyzer's noise.
             read = in_band.value + sum(power.shown for power in powers)
-            return Quantity.at_least(-power_db(read), doubt)
-        return _negated(_quantity(total, note, doubt))
+            return Quantity.at_least(-power_db(read), reason)
+        return _negated(_quantity(total, note, reason))
 
-    density = _absolute(
-        _quantity(noise.density_mw_hz, "mean to half the sample rate", doubt), setup
-    )
+    density = _quantity(noise.density_mw_hz, "mean to half the sample rate", reason)
+    others = [line for line in lines if not _is_low_harmonic(setup, line)]
     return {
-        "nsd_dbm_hz": replace(density, partial=noise.is_crowded),
+        "nsd_dbm_hz": replace(_absolute(density, setup), partial=noise.is_crowded),
         "snr_db": ratio(others, f"without H2 to H{setup.harmonics}"),
-        "sinad_db": ratio(others + harmonics, ""),
+        "sinad_db": ratio(lines, ""),
     }
+
+
+def _enob(sinad: Quantity, level_dbfs: float) -> Quantity:
+    """Referred to full scale, as if a larger tone would bring no more noise or distortion."""
+
+    def bits(sinad_db: float) -> float:
+        return (sinad_db - level_dbfs - _SINE_DB) / _DB_PER_BIT
+
+    low, high = (None if edge is None else bits(edge) for edge in (sinad.low, sinad.high))
+    return Quantity(
+        bits(sinad.value), low, high, sinad.note or "from SINAD, referred to full scale"
+    )
+
+
+def _is_low_harmonic(setup: Setup, line: Line) -> bool:
+    """Whether it is one of those that THD counts."""
+    return 0 < line.origin.order <= setup.harmonics
 
 
 def _binned_trace(loads: list[Load]) -> BinnedTrace | None:
@@ -152,74 +209,91 @@ def _binned_trace(loads: list[Load]) -> BinnedTrace | None:
     )
 
 
-def _carrier(setup: Setup, loads: list[Load], read_mw: float, loss: float) -> tuple[Carrier, float]:
-    """With the tone's level in dBFS."""
-    (amplitude_lsb,) = Tones(**of_kind(loads, SINE)[0].about).amplitudes_lsb
-    level_dbfs = float(to_db(amplitude_lsb / setup.sine.middle))
-    droop_db = float(to_db(chain_gain(setup, np.array([setup.fundamental_hz]))[0]))
-    full_scale_dbm = power_db(read_mw * loss) - level_dbfs - droop_db
-    return Carrier(setup.fundamental_hz, power_db(read_mw), full_scale_dbm), level_dbfs
+@dataclass(frozen=True)
+class _Tone:
+    read_mw: float
+    coupling_loss: float
+    level_dbfs: float
+
+    @classmethod
+    def of(cls, setup: Setup, loads: list[Load], coupling: Coupling) -> "_Tone":
+        # Each attenuator setting has an error of its own, and the most attenuated compress least.
+        read_mw = float(np.median(list(tone_mw(loads).values())))
+        (amplitude_lsb,) = Tones(**of_kind(loads, SINE)[0].about).amplitudes_lsb
+        level_dbfs = float(to_db(amplitude_lsb / setup.sine.middle))
+        return cls(read_mw, float(coupling.loss(setup.fundamental_hz)), level_dbfs)
+
+    @property
+    def output_mw(self) -> float:
+        return self.read_mw * self.coupling_loss
+
+    def carrier(self, setup: Setup) -> Carrier:
+        droop_db = float(to_db(chain_gain(setup, np.array([setup.fundamental_hz]))[0]))
+        full_scale_dbm = power_db(self.output_mw) - self.level_dbfs - droop_db
+        return Carrier(setup.fundamental_hz, power_db(self.read_mw), full_scale_dbm)
+
+
+def _noise(
+    setup: Setup, loads: list[Load], coverage: Coverage
+) -> tuple[NoiseDensity | None, NotchSetting | None, list[Notice]]:
+    """With how it was read behind a notch, if that told more than the direct reading."""
+    if (direct := read_noise(setup, loads, coverage)) is None:
+        return None, None, []
+    noise, notices = through_notch(setup, loads, direct)
+    if noise.is_crowded:
+        notices.append(CROWDED)
+    return noise, None if noise is direct else notch_setting(loads), notices
+
+
+def _harmonics(setup: Setup, lines: list[Line]) -> tuple[Harmonic, ...]:
+    tone = Harmonic(1, 0.0, frequency_hz=setup.fundamental_hz)
+    return tone, *sorted(map(_harmonic, lines), key=lambda harmonic: harmonic.number)
 
 
 def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
-    # Each attenuator setting has an error of its own, and the most attenuated compress least.
-    read_mw = float(np.median(list(tone_mw(loads).values())))
-    loss = float(Coupling(setup, loads).loss(setup.fundamental_hz))
-    carrier, level_dbfs = _carrier(setup, loads, read_mw, loss)
-    carrier_mw = read_mw * loss
     lines, products = read_lines(setup, loads), read_lines(setup, loads, TWO_TONE)
     in_band = [line for line in lines if line.is_in_band(setup) and not line.is_noise]
-    harmonics = [line for line in lines if 0 < line.origin.order <= setup.harmonics]
+    harmonics = [line for line in lines if _is_low_harmonic(setup, line)]
     coverage = Coverage(setup, loads, lines)
-    search, unread, warnings = judge_search(setup, loads, coverage)
     counted = [line for line in in_band if coverage.counts(line)]
-    sfdr, worst = sfdr_of(setup, counted, search, unread)
+    search = judge_search(setup, loads, coverage, counted)
+    sfdr, worst = sfdr_of(counted, search, coverage.tone_mw)
+    noise, notch, noise_notices = _noise(setup, loads, coverage)
+    tone = _Tone.of(setup, loads, coverage.coupling)
 
-    output = Quantity.around(power_db(carrier_mw), setup.errors.largest("level_db"))
+    output = Quantity.around(power_db(tone.output_mw), setup.errors.largest("level_db"))
     quantities = {"output_dbm": output, "sfdr_dbc": sfdr}
     if worst:
         quantities["worst_spur_hz"] = Quantity.around(worst.frequency_hz, 0, worst.origin.kind)
-    if harmonics:
-        total = sum((line.power for line in harmonics), Power())
-        quantities["thd_dbc"] = _quantity(total, f"H2 to H{setup.harmonics}, where they fold")
-    if products:
-        edges = np.max([list(vars(line.power).values()) for line in products], axis=0)
-        doubt = "not clear of the analyzer's own"
-        quantities["imd3_dbc"] = _quantity(Power(*edges), "against one of two tones", doubt)
-    if noise := read_noise(setup, loads, coverage):
-        low = [line.power for line in counted if line in harmonics]
-        others = [line.power for line in counted if line not in harmonics]
-        others.append(Power(high=float(unread.sum())))
-        quantities |= _noise_quantities(setup, noise, low, others, carrier_mw)
-        warnings += [CROWDED] * noise.is_crowded
+    quantities |= _distortion_quantities(setup, harmonics, products)
+    if noise and search:
+        quantities |= _noise_quantities(setup, noise, counted, search, tone.output_mw)
+        quantities["enob_bits"] = _enob(quantities["sinad_db"], tone.level_dbfs)
+    warnings = search_notices(search, coverage.tone_mw) + noise_notices
     if not setup.attenuates and setup.receiver_dbc is None:
-        message = (
-            "The analyzer's driver does not set its attenuator, so its own distortion, spurs and "
-            "noise could not be told from the DAC's. H2, H3, IMD3 and noise are upper bounds."
-        )
-        warnings.append(Notice("analyzer-distortion", message))
+        warnings.append(_NO_ATTENUATOR)
 
     pairs = of_kind(loads, TWO_TONE)
     findings = SpectrumFindings(
-        level_dbfs,
+        tone.level_dbfs,
         _spur(worst) if worst else None,
         sorted(map(_spur, in_band), key=lambda spur: (spur.is_bound, -spur.level_dbc)),
         Tones(**pairs[0].about).frequencies_hz if pairs else [],
         [_spur(line) for line in products],
-        search,
+        search.summary if search else None,
         power_db(noise.analyzers_mw_hz) if noise and noise.analyzers_mw_hz else None,
-        min(noise.share, 1.0) if noise else None,
-        power_db(loss),
+        noise.share if noise else None,
+        power_db(tone.coupling_loss),
         _binned_trace(loads),
+        notch,
     )
-    tone = Harmonic(1, 0.0, frequency_hz=setup.fundamental_hz)
     return Estimate(
         _SIGHT,
         setup.bits,
         None,
-        (tone, *sorted(map(_harmonic, harmonics), key=lambda harmonic: harmonic.number)),
+        _harmonics(setup, harmonics),
         warnings=tuple(warnings),
         details={"spectrum": findings},
-        carrier=carrier,
+        carrier=tone.carrier(setup),
         quantities=quantities,
     )

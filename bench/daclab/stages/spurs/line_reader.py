@@ -18,15 +18,22 @@ from daclab.units import format_hz
 # Ratios of power. A line this far over the noise is worth reading at the next attenuation, and
 # one this far over it needs no narrow filter.
 _VISIBLE, _STRONG = 5.0, 1000.0
-# An interval this narrow needs no more readings.
+# An interval this narrow is little more than the analyzer's flatness, which no reading improves.
 _SETTLED = 10 ** (0.9 / 10)
 # A line that can be no more than this share of the largest does not matter to SFDR.
 _MINOR = 0.5
+# By then the error of the scale outweighs that of the noise.
 _MOST_ROUNDS = 6
+# Readings of each line in a round. Fewer would spend most of the time on witnesses.
+_REPEATS = 4
+# A block's witnesses, and its readings of the noise beside the lines.
+_BLOCK_READINGS = 9
 
 
 @dataclass(frozen=True)
 class Target:
+    """Where a line is read, and where the noise beside it."""
+
     frequency_hz: float
     beside_hz: float
     #: The filters for it when it is strong, and when it is weak.
@@ -44,7 +51,7 @@ class _Visit:
 
 
 class LineReader:
-    """The lines of one pattern."""
+    """Reads the lines of one pattern, and keeps the estimate of each in `lines`."""
 
     def __init__(self, stimulus: Stimulus, pattern: Pattern, is_hurried: bool) -> None:
         """A hurried reader keeps the narrow filter for lines that could be the largest."""
@@ -109,7 +116,8 @@ class LineReader:
         extra_db = top.attenuation_db + STEP_DB - bench.setup.attenuation_db
         is_low_order = line.origin.order in (2, 3)
         matters = is_low_order or self._matters(line)
-        # What the next step would read, against its noise for each hertz.
+        # What the next step would read, against its noise for each hertz. The noise rises by 10 dB,
+        # and a low order may prove to be the analyzer's, and fall by 10 dB besides.
         clear_hz = top.power / (10 * top.noise / top.rbw_hz)
         is_strong = clear_hz / (10 if is_low_order else 1) > _STRONG * target.quick_rbw_hz
         is_quick = is_strong or (self._is_hurried and not matters)
@@ -139,9 +147,9 @@ class LineReader:
                 steps = line.steps[max(len(clear) - 1, 0) :][:2]
                 rbw_hz = self._targets[line.number].narrow_rbw_hz
                 visits += [_Visit(r.attenuation_db - base_db, rbw_hz, line.number) for r in steps]
-            if not visits or not deadline.allows(self._time_s(visits * 4)):
+            if not visits or not deadline.allows(self._time_s(visits * _REPEATS)):
                 return
-            self._visit(visits * 4)
+            self._visit(visits * _REPEATS)
 
     def _time_s(self, visits: list[_Visit]) -> float:
         bench, tone_hz = self._bench, np.array([self._pattern.tone_hz])
@@ -149,7 +157,7 @@ class LineReader:
         loading_s = bench.load_time_s(len(self._pattern.codes))
         return (
             reading_s
-            + (len(visits) + len(set(visits)) + 9) * bench.reading_time_s(tone_hz)
+            + (len(visits) + len(set(visits)) + _BLOCK_READINGS) * bench.reading_time_s(tone_hz)
             + loading_s
         )
 

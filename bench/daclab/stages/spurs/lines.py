@@ -19,7 +19,7 @@ CLOCK = "clock"
 NARROWEST = "narrowest"
 #: The roles of readings on a line and beside it. Both carry the line's number.
 ON, BESIDE = "line", "floor"
-# A line is there if it reads this many times the noise.
+# A line is there if it reads this many times the noise, as noise alone does once in 150 readings.
 _SEEN = 5.0
 # What an analyzer that cannot be checked may add to, or take off, products of orders 2 and 3.
 _UNCHECKED_DBC = -80.0
@@ -149,6 +149,7 @@ def _step_reading(
 def _at_input(
     setup: Setup, origin: Origin, steps: tuple[StepReading, ...]
 ) -> tuple[Power, float | None]:
+    """The line as it reached the analyzer, and the analyzer's own part where that showed."""
     is_low_order, own = origin.order in (2, 3), None
     if steps_attenuator(setup):
         laws: tuple[int, ...] = (origin.order - 1,) if is_low_order else (1, 2, 3)
@@ -158,11 +159,20 @@ def _at_input(
         power, own = separated.at_input, separated.analyzers
     else:
         power = as_read(steps[0])
-        if is_low_order:
-            stated = setup.receiver_dbc is not None
-            added = float(from_db(setup.receiver_dbc or _UNCHECKED_DBC))
-            low = max(np.sqrt(power.low) - added, 0) ** 2 * stated
-            power = Power(power.value, float(low), float(np.sqrt(power.high) + added) ** 2)
+    if is_low_order:
+        power = _with_fixed_distortion(setup, power)
     # A line and its tone lie at two frequencies, and at two places on the scale.
     ratio = 10 ** (max(map(setup.errors.largest, ("flatness_db", "scale_db"))) / 10)
     return Power(power.value, power.low / ratio, power.high * ratio), own
+
+
+def _with_fixed_distortion(setup: Setup, power: Power) -> Power:
+    """Allow for products of the receiver's that no attenuation shows. They add at any phase."""
+    stated_dbc = setup.receiver_dbc or setup.errors.distortion_dbc.value
+    if not stated_dbc and setup.attenuates:
+        return power
+    added = float(from_db(stated_dbc or _UNCHECKED_DBC))
+    # Without an attenuator, all of the reading may be an analyzer's ordinary distortion.
+    is_limited = setup.attenuates or setup.receiver_dbc is not None
+    low = max(np.sqrt(power.low) - added, 0) ** 2 if is_limited else 0.0
+    return Power(power.value, float(low), float(np.sqrt(power.high) + added) ** 2)

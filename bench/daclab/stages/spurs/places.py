@@ -13,11 +13,15 @@ from daclab.signals.folding import fold
 
 # Dividers of the clock, and converters that work in turn, leave lines about these parts of it.
 _CLOCK_PARTS = {"fs/2": 1 / 2, "fs/4": 1 / 4, "fs/8": 1 / 8, "3fs/8": 3 / 8}
+# Past these, harmonics lie so thickly that any spur is near one, and images are 30 dB weaker.
 _MOST_ORDER, _MOST_IMAGES = 4096, 32
 # A spur is called a high harmonic only if a stray tone would be this unlikely to lie as near one.
 _COINCIDENCE = 0.01
+# The likely places that a run screens reach about this order.
 _FORESEEN_ORDER = 255
+# Inside this offset, an analyzer's phase noise rises by about 20 dB a decade.
 _SKIRT_HZ = 1e3
+# As is usual in data sheets of RF converters.
 _TONES_APART_HZ = 1e6
 
 
@@ -86,7 +90,9 @@ def origin_of(setup: Setup, frequency_hz: float, within_hz: float) -> Origin:
         if not order or 2 * within_hz * order > _COINCIDENCE * nyquist_hz(setup):
             return Origin("other", "other", may_be_stray=True)
     folded = order * setup.fundamental_hz > setup.interpolation * nyquist_hz(setup)
-    return Origin("harmonic", f"H{order}{', folded' * folded}", order, order > _FORESEEN_ORDER)
+    return Origin(
+        "harmonic", f"H{order}, folded" if folded else f"H{order}", order, order > _FORESEEN_ORDER
+    )
 
 
 def is_aliased_image(setup: Setup, frequency_hz: float, clock_ratio: float) -> bool:

@@ -14,15 +14,19 @@ from daclab.procedure.effort import Effort, efforts_for
 from daclab.procedure.instruments import Instruments, offers
 from daclab.procedure.plan import is_pinned, pinned_cycles, plan_k, plan_level, safe_k
 from daclab.procedure.self_test import self_test_work
+from daclab.stages.spurs.lines import steps_attenuator
 from daclab.stages.spurs.places import clearance_hz, harmonics_hz, nyquist_hz
 from daclab.units import format_hz
 from daclab_drivers import AnalyzerLimits
 from daclab_drivers.analyzers.tracing import Tracing
 
-_USUAL_TIME_S = 120.0
+# Time to search to about -60 dBc by single readings, and what a notch needs besides.
+_USUAL_TIME_S, _NOTCH_TIME_S = 120.0, 45.0
+# As many as the other methods read, or as a data sheet's THD takes, where a person reads each.
 _HARMONICS, _FEW_HARMONICS = 15, 5
 # Lines are read with a filter that is quick, and weak ones with one that is narrow.
 _QUICK_RBW_HZ, _WIDEST_RBW_HZ, _NARROW_RBW_HZ = 100.0, 300.0, 10.0
+# The narrow filter may take this many times as long as the quick one, as its noise is a tenth.
 _SLOWER = 10
 # Noise is read midway between two lines, which must then be this many bandwidths apart.
 _APART_RBWS = 8
@@ -30,7 +34,10 @@ _APART_RBWS = 8
 _TONE_RBWS = 32
 # Unless it is given, the tone is this share of the sample rate: no low harmonic folds onto another.
 _USUAL_SHARE = 0.0237
+# Patterns have 2^k points. The longest is for a tone so low that shorter ones cannot set it.
 _LEAST_K, _USUAL_K, _MOST_K = 8, 16, 20
+#: Four passes over the tones that measure a notch, the two shortest scans, and the checks.
+NOTCH_WORK = Work(loads=2, readings=4 * 18 + 2 * 50 + 30)
 
 
 def narrow_rbw_hz(config: Config, instruments: Instruments, setup: Setup) -> float:
@@ -58,11 +65,12 @@ def _k(config: Config, instruments: Instruments, tone_hz: float) -> int:
     checked = plan_k(config, limits, _LEAST_K, _USUAL_K)
     if config.pattern.k:
         return checked
-    usual = min(max(int(math.log2(rate_hz / 40)), 11), safe_k(config, limits, _USUAL_K))
-    fine = (
-        0 if config.pattern.cycles else min(math.ceil(math.log2(48 * rate_hz / tone_hz)), _MOST_K)
-    )
-    return min(max(usual, fine), limits.max_points.bit_length() - 1)
+    # The pattern repeats at least 40 times a second, unless that leaves it under 2048 points.
+    k = min(max(int(math.log2(rate_hz / 40)), 11), safe_k(config, limits, _USUAL_K))
+    if not config.pattern.cycles:
+        # With 48 cycles or more, an odd number of them comes within 2 % of the tone asked for.
+        k = max(k, min(math.ceil(math.log2(48 * rate_hz / tone_hz)), _MOST_K))
+    return min(k, limits.max_points.bit_length() - 1)
 
 
 def _cycles(config: Config, setup: Setup, limits: AnalyzerLimits, tone_hz: float) -> int:
@@ -121,6 +129,13 @@ def plan_spectrum(config: Config, instruments: Instruments, setup: Setup) -> Set
     setup = plan_level(config, instruments, setup)
     setup = replace(setup, cycles=_cycles(config, setup, limits, tone_hz))
     setup = replace(setup, rbw_hz=_rbw_hz(config, setup, limits, effort))
+    if setup.notch and not (
+        effort.spare_readings and steps_attenuator(setup) and offers(analyzer, "set_rbw")
+    ):
+        raise InputError(
+            "with method: spectrum, path.notch needs a spectrum analyzer whose driver sets its "
+            "attenuator and its bandwidth; remove path.notch"
+        )
     max_time_s(config, instruments, setup)
     return setup
 
@@ -130,13 +145,11 @@ def least_work(instruments: Instruments, setup: Setup) -> Work:
     effort, lines = efforts_for(instruments)[0], len(harmonics_hz(setup))
     if not effort.spare_readings:
         return Work(loads=2, readings=3 * lines + 30)
-    return (
-        Work(
-            loads=5,
-            readings=6 * lines + (150 if isinstance(instruments.analyzer, Tracing) else 400),
-        )
-        + self_test_work(setup.bits) * effort.spare_loads
-    )
+    search_readings = 150 if isinstance(instruments.analyzer, Tracing) else 400
+    work = Work(loads=5, readings=6 * lines + search_readings)
+    if effort.spare_loads:
+        work += self_test_work(setup.bits)
+    return work + NOTCH_WORK if setup.notch else work
 
 
 def least_time_s(config: Config, instruments: Instruments, setup: Setup) -> float:
@@ -147,4 +160,5 @@ def least_time_s(config: Config, instruments: Instruments, setup: Setup) -> floa
 
 
 def max_time_s(config: Config, instruments: Instruments, setup: Setup) -> float:
-    return allowed_time_s(config, least_time_s(config, instruments, setup), _USUAL_TIME_S)
+    usual_s = _USUAL_TIME_S + (_NOTCH_TIME_S if setup.notch else 0)
+    return allowed_time_s(config, least_time_s(config, instruments, setup), usual_s)

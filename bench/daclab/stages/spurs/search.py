@@ -31,20 +31,25 @@ class _Pace(NamedTuple):
     listed: float
 
 
+# A single reading costs about as much as a trace of hundreds of points.
 _STEPPED, _TRACED = _Pace(6, 60, 1, 0.1), _Pace(100, 15_000, 200, 0.003)
-# Ratios of power. The band is cleared down to this share of the largest spur.
+# Ratios of power. The band is cleared to 8 dB under the largest spur, so that its rivals show too.
 _CLEARED = 0.16
 # Neighbours that could hold this share of what a cell could are scanned with it, and so are those
 # that a known line fills to this share of the tone.
 _ALIKE, _FILLED = 0.25, 1e-6
 # Within so many bandwidths of the tone, the filter's own slope may pass for a peak.
 _SLOPE_RBWS = 8
+# More lines than these would not change SFDR, and each costs a second or more.
 _MOST_LINES, _MOST_HINTS = 12, 3
 # So many cells that read this many times their noise are looked at again.
 _MOST_FAINT, _FAINT = 8, 4.0
-# A cell near 0 Hz that reads nothing large waits as if its bound were this share of what it is.
-_LOW = 0.02
+# Cells near 0 Hz are slow to clear, so their priority is lowered by 17 dB unless they hold a peak.
+_LOW_PRIORITY = 0.02
+# Between two witnesses. A fault costs the whole block.
 _SCANS_A_BLOCK = 10
+# The next filter down in a 1-3-10 series, with room for rounding.
+_NARROWER = 2.9
 # Traces are quick, so it is the record's size that ends their search, for each minute allowed.
 _TRACES_A_MINUTE, _CELLS_A_MINUTE = 30, 60_000
 
@@ -55,12 +60,15 @@ class _Wanted(NamedTuple):
 
 
 class SpurSearch:
+    """Starts from the scans and lines so far, and adds to both until `deadline`."""
+
     def __init__(
         self, stimulus: Stimulus, scanner: BandScanner, reader: LineReader, deadline: Deadline
     ) -> None:
         self._stimulus, self._scanner, self._reader = stimulus, scanner, reader
         self._bench = bench = stimulus.bench
         self._pace = _TRACED if scanner.traces else _STEPPED
+        # After two thirds of the time, clearing the band comes before following small peaks.
         self._deadline, self._chase_deadline = deadline, deadline.share(2 / 3)
         self._coverage = Coverage(bench.setup, bench.loads, reader.lines)
         self._scans = scans_of(bench.loads, SEARCH)
@@ -105,7 +113,9 @@ class SpurSearch:
         over the noise is still likely to be among the first scan's highest readings.
         """
         hints: list[tuple[float, float]] = []
-        for scan in [] if self._scanner.traces else scans_of(self._bench.loads, QUIET):
+        if self._scanner.traces:
+            return hints
+        for scan in scans_of(self._bench.loads, QUIET):
             cells = Cells.of(scan, self._coverage.coupling)
             is_new = distance_hz(cells.middle_hz, self._coverage.tones_hz) > 2 * scan.rbw_hz
             is_new &= cells.stands_out & (cells.read_mw > _ALIKE * self._worst_mw)
@@ -115,13 +125,15 @@ class SpurSearch:
         cells = self._cells
         is_faint = (cells.over_noise > _FAINT) & (cells.read_mw > _ALIKE * self._worst_mw)
         faint = cells.only(is_faint & ~self._coverage.is_known(cells))
-        for top in [] if self._scanner.traces else np.argsort(-faint.over_noise)[:_MOST_FAINT]:
+        for top in np.argsort(-faint.over_noise)[:_MOST_FAINT]:
             hints.append((faint.low_hz[top], faint.high_hz[top]))
         return hints
 
     def _peaks_mw(self) -> Floats:
         """What each cell read, if that may be a line that is not yet known, and otherwise 0."""
         cells, coverage = self._cells, self._coverage
+        if not self._lines_left:
+            return np.zeros(len(cells.read_mw))
         is_peak = cells.stands_out & (cells.read_mw > self._pace.listed * self._worst_mw)
         # On the tone's slope none need stand out, so only the narrowest filter can tell.
         on_slope = distance_hz(cells.middle_hz, coverage.tones_hz) < _SLOPE_RBWS * cells.rbw_hz
@@ -130,15 +142,15 @@ class SpurSearch:
         is_narrow = cells.rbw_hz <= self._stimulus.narrow_rbw_hz
         is_peak[is_narrow] |= coverage.is_large(cells.only(is_narrow))
         is_peak &= ~(coverage.is_tried(cells) & (cells.rbw_hz <= self._bench.setup.rbw_hz))
-        return cells.read_mw * is_peak * (self._lines_left > 0)
+        return np.where(is_peak, cells.read_mw, 0)
 
     def _new_line(self) -> Target | None:
         """The largest peak whose filter is narrow enough to read it with."""
         cells, setup = self._cells, self._bench.setup
-        peaks_mw = self._peaks_mw() * (cells.rbw_hz <= setup.rbw_hz)
+        peaks_mw = np.where(cells.rbw_hz <= setup.rbw_hz, self._peaks_mw(), 0)
         if peaks_mw.any():
             # The last cell of a scan may be the flank of a peak that lies in the next.
-            peaks_mw *= cells.is_top()
+            peaks_mw[~cells.is_top()] = 0
         if not peaks_mw.any() or not self._deadline.allows(self._reader.line_time_s):
             return None
         top = int(peaks_mw.argmax())
@@ -166,7 +178,7 @@ class SpurSearch:
             return None
         is_late, wanted = self._chase_deadline.has_passed, None
         if not self._is_tone_unresolved():
-            wanted = self._chase(self._worst_mw / 2 * is_late)
+            wanted = self._chase(self._worst_mw / 2 if is_late else 0.0)
             wanted = wanted or (None if is_late else self._follow_hint())
         if wanted := wanted or self._clear():
             scan_s = self._scanner.time_s(*wanted.band_hz, wanted.rbw_hz)
@@ -181,8 +193,9 @@ class SpurSearch:
         return bool((is_wide & on_tone & (cells.read_mw > _ALIKE * coverage.tone_mw)).any())
 
     def _chase(self, least_mw: float) -> _Wanted | None:
+        """A narrower scan of the largest peak over `least_mw` that is too coarse to read yet."""
         cells, rbw_hz = self._cells, self._bench.setup.rbw_hz
-        peaks_mw = self._peaks_mw() * (cells.rbw_hz > rbw_hz)
+        peaks_mw = np.where(cells.rbw_hz > rbw_hz, self._peaks_mw(), 0)
         if peaks_mw.max() <= least_mw:
             return None
         top = int(peaks_mw.argmax())
@@ -200,8 +213,10 @@ class SpurSearch:
         return None
 
     def _clear(self) -> _Wanted | None:
+        """A narrower scan of the cell that could hide the largest spur, if any could matter."""
         cells, coverage = self._cells, self._coverage
         limit_db = self._stimulus.config.limits.sfdr_dbc
+        # To 3 dB under the limit, so that a part which only just meets it can pass.
         limit_mw = coverage.tone_mw * 10 ** (-limit_db / 10) / 2 if limit_db else np.inf
         wanted_mw = min(_CLEARED * self._worst_mw, limit_mw)
         is_close, is_known = coverage.is_close(cells), coverage.is_known(cells)
@@ -210,17 +225,23 @@ class SpurSearch:
         wanted_mw = max(wanted_mw, cells.bound_mw[~is_close & ~can_narrow].max(initial=0))
         is_open = cells.bound_mw > wanted_mw
         is_open &= ~(coverage.is_under_spur(cells) | coverage.is_blocked(cells))
-        open_mw = cells.bound_mw * (is_open & can_narrow)
+        open_mw = np.where(is_open & can_narrow, cells.bound_mw, 0)
         if not open_mw.any():
             return None
         due_mw = self._due_mw(open_mw, is_known, limit_mw)
-        top, middle_hz = int((due_mw + 1e-9 * open_mw).argmax()), cells.middle_hz
+        # Of cells that are equally urgent, the one that could hold most comes first.
+        return self._scan_about(int((due_mw + 1e-9 * open_mw).argmax()), open_mw, is_known)
+
+    def _scan_about(self, top: int, open_mw: Floats, is_known: Mask) -> _Wanted:
+        """A narrower scan of this cell, and of its neighbours that need one about as much."""
+        cells, coverage, middle_hz = self._cells, self._coverage, self._cells.middle_hz
         is_alike = open_mw > np.where(is_known, _FILLED * coverage.tone_mw, _ALIKE * open_mw[top])
         is_alike[top] = True
         alike = np.flatnonzero(is_alike & (cells.scan == cells.scan[top]))
         step_hz, at_hz = (cells.high_hz - cells.low_hz)[alike].max(), middle_hz[alike]
         is_apart = np.diff(at_hz, prepend=at_hz[0]) > (self._pace.gap_cells + 0.5) * step_hz
         group = np.cumsum(is_apart)
+        # A narrower filter cuts each cell into 3 to 10.
         is_near = np.abs(at_hz - middle_hz[top]) <= self._pace.most_cells / 8 * step_hz
         run = alike[is_near & (group == group[np.searchsorted(alike, top)])]
         return self._narrower(cells.low_hz[run[0]], cells.high_hz[run[-1]], cells.rbw_hz[top])
@@ -233,16 +254,16 @@ class SpurSearch:
         waits = is_low & ~is_peak
         if (open_mw[~is_low] <= limit_mw).all():
             waits &= open_mw <= limit_mw
-        return due_mw * np.where(waits, _LOW, 1)
+        return due_mw * np.where(waits, _LOW_PRIORITY, 1)
 
     def _narrower(self, low_hz: float, high_hz: float, rbw_hz: float) -> _Wanted:
         """A scan of this band with a filter at least three times narrower than this."""
         first, quick_hz = self._scans[0], self._bench.setup.rbw_hz
         low_hz, high_hz = float(max(low_hz, first.low_hz)), float(min(high_hz, first.high_hz))
-        most_hz = min(rbw_hz / 2.9, (high_hz - low_hz) / STEP_RBWS / self._pace.fewest_cells)
+        most_hz = min(rbw_hz / _NARROWER, (high_hz - low_hz) / STEP_RBWS / self._pace.fewest_cells)
         if rbw_hz <= quick_hz and not self._scanner.traces:
             # Such narrow filters are slow, so they take the fewest cells that will do.
-            most_hz = rbw_hz / 2.9
+            most_hz = rbw_hz / _NARROWER
         # Stop on the way at the filter that lines are read with.
         least_hz = quick_hz if rbw_hz > quick_hz else self._stimulus.narrow_rbw_hz
         limits = self._bench.analyzer.limits

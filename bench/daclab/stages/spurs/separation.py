@@ -1,4 +1,4 @@
-"""Parting what reaches the analyzer from what the analyzer makes, by steps of its attenuator.
+"""Separating what reaches the analyzer from what the analyzer makes, by steps of its attenuator.
 
 Behind an attenuator of gain g, a line reads |d + p g^m|. Here d is at the input, and p is the
 analyzer's own, with a phase that is not known. A product of order n has m = n - 1. A residual spur
@@ -20,6 +20,7 @@ import numpy as np
 
 from daclab.model.arrays import Floats
 
+# Two sigmas, squared.
 _CHI2_95 = 4.0
 # A share of the analyzer's where none is expected takes three sigmas to be believed, not two.
 _UNEXPECTED = 9 / 4
@@ -27,6 +28,7 @@ _UNEXPECTED = 9 / 4
 _LOOSE = 0.5
 # A line that the analyzer is not expected to touch is at most this many times any later reading.
 _CANCELLED = 1.3
+# Noise alone does not read so high in any of a run's lines.
 _PROOF_SIGMAS = 5
 # Amplitudes to try, against the largest that the readings suggest.
 _GRID = np.r_[0, np.geomspace(1e-4, 0.03, 100, endpoint=False), np.geomspace(0.03, 4, 500)]

@@ -25,7 +25,7 @@ _FINE_STEP_DB = 2.0
 _USUAL_LOWEST_HZ = (9e3, 100e3, 1e6)
 # Noise is read up to this far from a line, in case the filter is wider than was asked.
 _MOST_BESIDE_HZ = 10e3
-# AC coupling takes nothing off above this.
+# AC coupling takes nothing off above this: a corner of 200 kHz, which is high, leaves 0.01 dB.
 _COUPLED_HZ = 4e6
 # A line read this many bandwidths off loses half a decibel. The tone is found to the second figure.
 _CREEP_RBWS, _TRACKED_RBWS = 0.2, 0.05
@@ -46,6 +46,12 @@ class Stimulus:
         self._beside_hz = (clear_hz // setup.line_spacing_hz + 0.5) * setup.line_spacing_hz
         # Beside the tone, for each hertz of bandwidth and referred to no attenuation.
         self._noise_mw_hz = 0.0
+        self.attenuator_step_db = limits.attenuation_step_db or _FINE_STEP_DB
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The part of the range up to half the sample rate that the analyzer reads."""
+        return self.lowest_hz, min(nyquist_hz(self.bench.setup), self.highest_hz)
 
     def pattern(self, kind: str, cycles: list[int], amplitude_lsb: float) -> Pattern:
         setup = self.bench.setup
@@ -89,6 +95,7 @@ class Stimulus:
             bench.keep(NARROWEST, [self.narrow_rbw_hz])
             noise_mw = self._noise_beside_mw(bench.setup.fundamental_hz)
             gain = bench.setup.rbw_hz * 10 ** (bench.setup.attenuation_db / 10)
+            # Two readings may well fall low, and this figure only widens tolerances.
             self._noise_mw_hz = max(self._noise_mw_hz, 3 * noise_mw / gain)
 
         # A family of its own, so that the next sine too may answer an overload with attenuation.
@@ -137,8 +144,9 @@ class Stimulus:
         level_dbm = bench.full_scale_dbm + float(to_db(self.sine.tone_lsb / setup.sine.middle))
         if setup.source_dbm is None:
             bench.prepare(level_dbm)
-        bench.fit_attenuation(level_dbm, bench.analyzer.limits.attenuation_step_db or _FINE_STEP_DB)
+        bench.fit_attenuation(level_dbm, self.attenuator_step_db)
         if is_refused(lambda: bench.prepare(level_dbm)):
+            self.attenuator_step_db = STEP_DB
             bench.attenuate(STEP_DB * math.ceil(bench.setup.attenuation_db / STEP_DB))
             bench.prepare(level_dbm)
 
