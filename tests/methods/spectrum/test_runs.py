@@ -280,3 +280,16 @@ def test_stated_distortion_that_no_attenuation_shows_keeps_low_orders_from_passi
     result, _ = run_own(part, analyzer=analyzer, measure={"harmonics": 4}, limits=limits)
     undecided = dict.fromkeys(("thd_dbc", "imd3_dbc", "h2_dbc"), "inconclusive")
     assert verdicts(result) == undecided | {"h4_dbc": "pass"}
+
+
+@pytest.mark.parametrize("after_s", [12, pytest.param(40, marks=pytest.mark.slow)])
+def test_a_gain_that_steps_during_the_run_widens_every_figure(after_s):
+    part = Part(curves.bowed(12, 2), 7.3e6, noise_dbm_hz=-120, spurs_dbc={20e6: -50})
+    bench = model_bench(part, coupling_hz=0)
+    read = bench.measure
+    bench.measure = lambda at_hz: read(at_hz) - (1.5 if bench.time_s > after_s else 0)
+    result, _ = run_own(part, bench, measure={"harmonics": 3})
+    found, truth = result.estimate.quantities, truth_of(part, "own", result)
+    true = {"output_dbm": 3.9, "sfdr_dbc": truth.sfdr_dbc, "nsd_dbm_hz": truth.nsd_dbm_hz}
+    for name, value in true.items():
+        assert (found[name].low or -np.inf) < value < (found[name].high or np.inf), name

@@ -13,7 +13,7 @@ from daclab.stages.spurs.band_scan import SEARCH, scans_of
 from daclab.stages.spurs.coupling import Coupling, Tones, chain_gain
 from daclab.stages.spurs.coverage import Coverage
 from daclab.stages.spurs.hidden_errors import CROWDED
-from daclab.stages.spurs.lines import SINE, TWO_TONE, Line, read_lines, tone_mw
+from daclab.stages.spurs.lines import SINE, TWO_TONE, Line, gain_moved_db, read_lines, tone_mw
 from daclab.stages.spurs.noise import NoiseDensity, read_noise
 from daclab.stages.spurs.notch_estimator import NotchSetting, notch_setting, through_notch
 from daclab.stages.spurs.places import nyquist_hz
@@ -242,7 +242,9 @@ def _noise(
     noise, notices = through_notch(setup, loads, direct)
     if noise.is_crowded:
         notices.append(CROWDED)
-    return noise, None if noise is direct else notch_setting(loads), notices
+    setting = None if noise is direct else notch_setting(loads)
+    density = noise.density_mw_hz.widened(gain_moved_db(setup, loads))
+    return replace(noise, density_mw_hz=density), setting, notices
 
 
 def _harmonics(setup: Setup, lines: list[Line]) -> tuple[Harmonic, ...]:
@@ -259,9 +261,9 @@ def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
     search = judge_search(setup, loads, coverage, counted)
     sfdr, worst = sfdr_of(counted, search, coverage.tone_mw)
     noise, notch, noise_notices = _noise(setup, loads, coverage)
-    tone = _Tone.of(setup, loads, coverage.coupling)
+    tone, moved_db = _Tone.of(setup, loads, coverage.coupling), gain_moved_db(setup, loads)
 
-    output = Quantity.around(power_db(tone.output_mw), setup.errors.largest("level_db"))
+    output = Quantity.around(power_db(tone.output_mw), setup.errors.largest("level_db") + moved_db)
     quantities = {"output_dbm": output, "sfdr_dbc": sfdr}
     if worst:
         quantities["worst_spur_hz"] = Quantity.around(worst.frequency_hz, 0, worst.origin.kind)

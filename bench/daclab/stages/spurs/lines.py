@@ -21,6 +21,8 @@ NARROWEST = "narrowest"
 ON, BESIDE = "line", "floor"
 # A line is there if it reads this many times the noise, as noise alone does once in 150 readings.
 _SEEN = 5.0
+# A steady tone's readings span less than this, which the analyzer's stated errors cover.
+_STEADY_DB = 0.3
 # What an analyzer that cannot be checked may add to, or take off, products of orders 2 and 3.
 _UNCHECKED_DBC = -80.0
 
@@ -69,6 +71,18 @@ def tone_mw(loads: list[Load], kind: str = SINE) -> dict[float, float]:
     return {db: float(np.mean(from_db(levels) ** 2)) for db, levels in read.items()}
 
 
+def gain_moved_db(setup: Setup, loads: list[Load]) -> float:
+    """How far the bench's gain moved during the run, if that is more than it always does.
+
+    The guard puts up with an analyzer that realigns itself, so every figure must allow for it.
+    """
+    read_dbm: dict[tuple[float, float], list[float]] = defaultdict(list)
+    for batch in (b for load in of_kind(loads, SINE) for b in load.batches if b.role == "witness"):
+        read_dbm[batch.attenuation_db, batch.rbw_hz] += batch.levels_dbm
+    moved_db = float(max(map(np.ptp, read_dbm.values())))
+    return moved_db if moved_db > _STEADY_DB and not setup.predates_format_3 else 0.0
+
+
 def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
     """Every line that was read while patterns of this kind played."""
     places_hz: dict[int, float] = {}
@@ -76,7 +90,13 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
     # By number and attenuation: the bandwidth and power of each reading.
     on, beside = (defaultdict[tuple[int, float], list[tuple[float, float]]](list) for _ in "ab")
     tones_mw, coupling, played = tone_mw(loads, kind), Coupling(setup, loads), of_kind(loads, kind)
-    for batch in (b for load in played for b in load.batches if b.role in (ON, BESIDE)):
+    moved_db = gain_moved_db(setup, loads)
+    for load, batch in ((each, b) for each in played for b in each.batches):
+        if batch.role not in (ON, BESIDE):
+            continue
+        if moved_db:
+            # Separating a line would magnify a change of gain between two of its attenuations.
+            tones_mw |= tone_mw([load], kind)
         powers = from_db(batch.levels_dbm) ** 2 / tones_mw[batch.attenuation_db]
         for number, at_hz, power in zip(batch.numbers, batch.frequencies_hz, powers, strict=True):
             (on if batch.role == ON else beside)[number, batch.attenuation_db].append(
@@ -105,7 +125,9 @@ def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
             )
         tones_hz = np.array(Tones(**played[0].about).frequencies_hz)
         loss = float(coupling.loss(at_hz) / coupling.loss(tones_hz).mean())
-        lines.append(Line(number, at_hz, origin, power * loss, own and own * loss, steps))
+        lines.append(
+            Line(number, at_hz, origin, (power * loss).widened(moved_db), own and own * loss, steps)
+        )
     return lines
 
 
@@ -162,8 +184,7 @@ def _at_input(
     if is_low_order:
         power = _with_fixed_distortion(setup, power)
     # A line and its tone lie at two frequencies, and at two places on the scale.
-    ratio = 10 ** (max(map(setup.errors.largest, ("flatness_db", "scale_db"))) / 10)
-    return Power(power.value, power.low / ratio, power.high * ratio), own
+    return power.widened(max(map(setup.errors.largest, ("flatness_db", "scale_db")))), own
 
 
 def _with_fixed_distortion(setup: Setup, power: Power) -> Power:

@@ -226,8 +226,13 @@ class _Run:
         if not self.bench.setup.notch:
             self.stimulus.close()
             return
-        notched, scan_s = NotchedNoise(self.stimulus, self.scanner), self._notched_scans_s / 2
-        rbw_hz, _ = self.scanner.choose(*self.stimulus.band_hz, scan_s)
+        notched, band_hz = NotchedNoise(self.stimulus, self.scanner), self.stimulus.band_hz
+        scan_s = (self._notched_scans_s + self.deadline.left_s) / 2
+        rbw_hz, _ = self.scanner.choose(*band_hz, scan_s)
+        if not self.scanner.traces:
+            # Noise needs as many readings as there is time for, and gaps between them do no harm.
+            narrower_hz = widest_within(self.bench.analyzer.limits, rbw_hz / 2)
+            rbw_hz = max(narrower_hz, self.stimulus.narrow_rbw_hz)
         notched.read_tones_before()
         self.stimulus.close()
         notched.read(self._noise_rbw_hz(rbw_hz), scan_s)

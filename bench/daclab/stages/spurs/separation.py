@@ -50,6 +50,10 @@ class Power:
     def shown(self) -> float:
         return self.high if self.is_bound else self.value
 
+    def widened(self, error_db: float) -> Power:
+        ratio = 10 ** (error_db / 10)
+        return Power(self.value, self.low / ratio, self.high * ratio)
+
     def __add__(self, other: Power) -> Power:
         return Power(self.value + other.value, self.low + other.low, self.high + other.high)
 

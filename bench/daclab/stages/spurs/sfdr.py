@@ -12,7 +12,7 @@ from daclab.model.readings import Load, Setup
 from daclab.stages.spurs.band_scan import QUIET, SEARCH, scans_of
 from daclab.stages.spurs.cells import Cells
 from daclab.stages.spurs.coverage import Coverage
-from daclab.stages.spurs.lines import Line
+from daclab.stages.spurs.lines import Line, gain_moved_db
 from daclab.stages.spurs.places import distance_hz, nyquist_hz, skirt_hz
 from daclab.units import format_hz
 
@@ -138,6 +138,7 @@ def judge_search(
     for quiet in scans_of(loads, QUIET):
         unsteady += coverage.contradicted(quiet, cells)
     bounds_mw = np.r_[coverage.missed_mw(cells), unsteady.bound_mw]
+    bounds_mw *= 10 ** (gain_moved_db(setup, loads) / 10)
     worst = int(bounds_mw.argmax())
     low_hz, high_hz = max(scans[0].low_hz, coverage.seen_from_hz), scans[0].high_hz
     allowed_mw = max([bounds_mw[worst], *(line.power.high * tone_mw for line in lines)])
