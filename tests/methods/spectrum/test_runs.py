@@ -293,3 +293,11 @@ def test_a_gain_that_steps_during_the_run_widens_every_figure(after_s):
     true = {"output_dbm": 3.9, "sfdr_dbc": truth.sfdr_dbc, "nsd_dbm_hz": truth.nsd_dbm_hz}
     for name, value in true.items():
         assert (found[name].low or -np.inf) < value < (found[name].high or np.inf), name
+
+
+def test_a_spur_that_there_was_no_time_to_read_still_counts_in_snr(monkeypatch):
+    monkeypatch.setattr("daclab.stages.spurs.line_reader.LineReader.line_time_s", 1e3)
+    part = Part(BOWED, 7.3e6, spurs_dbc={18e6: -35})
+    result, _ = run_own(part, measure={"harmonics": 3})
+    assert not any(abs(s["frequency_hz"] - 18e6) < 1e3 for s in result.details["spectrum"]["spurs"])
+    assert 25 < result.estimate.quantities["snr_db"].low < 35

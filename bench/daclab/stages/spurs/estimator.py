@@ -149,7 +149,7 @@ def _noise_quantities(
     """`lines` are the spurs in the band that are the DAC's."""
     in_band = noise.density_mw_hz * (nyquist_hz(setup) / carrier_mw)
     reason = noise.bound_reason or "harmonics are not clear of the analyzer's own"
-    unread_mw = noise.uncounted_mw(search.unread)
+    unread_mw = max(map(noise.uncounted_mw, (search.unread, search.first_unread)))
     if setup.predates_format_3:
         # Release 0.2.0 added every such peak, which left its lower edges true but loose.
         unread_mw = float(search.unread.bound_mw.sum())

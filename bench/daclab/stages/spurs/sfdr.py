@@ -74,6 +74,9 @@ class SearchOutcome(NamedTuple):
     #: were not found again.
     unread: Cells
     unsteady: Cells
+    #: The first scan's peaks that were not read. A short scan that one of them fills cannot tell
+    #: it from noise, so they need not be among `unread`.
+    first_unread: Cells
 
 
 def search_notices(search: SearchOutcome | None, tone_mw: float) -> list[Notice]:
@@ -153,7 +156,8 @@ def judge_search(
         covered_range(coverage, cells, (low_hz, high_hz), allowed_mw),
     )
     is_whole = high_hz >= _WHOLE_SHARE * nyquist_hz(setup)
-    return SearchOutcome(summary, is_whole, coverage.unread(cells), unsteady)
+    first_unread = coverage.unread(Cells.of(scans[0], coverage.coupling))
+    return SearchOutcome(summary, is_whole, coverage.unread(cells), unsteady, first_unread)
 
 
 def _missed(search: SearchOutcome | None) -> tuple[float, str]:
