@@ -91,7 +91,7 @@ def test_what_follows_the_attenuator_leaves_only_a_bound(law):
 
 def invented_search(spurs_dbc, rbw_hz=100.0, noise_dbc=-100.0):
     """A tone, and a scan about one spur that was read as a line. Others lie at offsets from it."""
-    setup, spur_hz = setup_at(12_001), 7_000_400.0
+    setup, spur_hz = setup_at(12_001, static_to_hz=0.0), 7_000_400.0
     load = Load("sine", {"frequencies_hz": [setup.fundamental_hz], "amplitudes_lsb": [8191]})
     for attenuation_db in (20.0, 30.0):
         readings = [("witness", setup.fundamental_hz, 0), (ON, spur_hz, spurs_dbc[0])]
@@ -120,6 +120,12 @@ def test_a_spur_alone_sets_sfdr_closely():
 @pytest.mark.parametrize("offset_hz", [25, 40, 60, 100, 900])
 def test_sfdr_allows_for_a_larger_spur_in_the_skirt_of_a_known_one(offset_hz):
     assert 50 < invented_search({0: -60, offset_hz: -57.5}).low <= 57.5
+
+
+@pytest.mark.parametrize("offset_hz", [1500, 4000, 9000])
+def test_a_known_spur_explains_only_its_own_part_of_a_coarse_scan(offset_hz):
+    assert 50 < invented_search({0: -60, offset_hz: -58}, rbw_hz=1e4).low <= 58
+    assert invented_search({0: -60}, rbw_hz=1e4).low > 59.4
 
 
 def test_the_range_in_words():

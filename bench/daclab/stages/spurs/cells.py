@@ -49,6 +49,8 @@ class Cells:
     over_noise: Floats
     stands_out: Mask
     scan: Ints
+    #: How many times too low a tone at the edge of the cell reads.
+    edge_loss: Floats
 
     @classmethod
     def of(cls, scan: BandScan, coupling: Coupling, index: int = 0) -> Cells:
@@ -62,9 +64,12 @@ class Cells:
         threshold = _PEAK_LEAST + _PEAK_PER_LOG * np.log(len(at_hz))
         stands_out = power_mw >= np.maximum(_beside_mw(power_mw), threshold * noise_mw)
         read_mw = power_mw * coupling.loss(at_hz)
-        rbw_hz, scans = np.full(len(at_hz), scan.rbw_hz), np.full(len(at_hz), index)
+        rbw_hz, scans, edge_loss = (
+            np.full(len(at_hz), each) for each in (scan.rbw_hz, index, 10 ** (scan.loss_db / 10))
+        )
+        over_noise = power_mw / noise_mw
         cells = cls(
-            low_hz, high_hz, rbw_hz, read_mw, bound_mw, power_mw / noise_mw, stands_out, scans
+            low_hz, high_hz, rbw_hz, read_mw, bound_mw, over_noise, stands_out, scans, edge_loss
         )
         return cells.only(high_hz > low_hz)
 

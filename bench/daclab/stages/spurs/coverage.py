@@ -20,7 +20,9 @@ _USUAL_LOWEST_HZ = 9e3
 # A line accounts for a reading of up to this many times what it would give through a Gaussian
 # filter this much wider than the analyzer's. The analyzer's own peak at 0 Hz reaches so far.
 _ACCOUNTS, _WIDER, _ZERO_RBWS = 3.0, 1.25, 3.0
-# Even through that filter, a line gives nothing so many bandwidths away.
+# It surely gives this share, 1 dB down, of what a filter that much narrower would pass.
+_SURE_LEAK = 0.8
+# Even through the wider filter, a line gives nothing so many bandwidths away.
 _LEAK_RBWS = 5
 # A line that reads this many times what the DAC can have made of it is mostly the analyzer's.
 _SWOLLEN = 2.0
@@ -41,6 +43,7 @@ class Coverage:
     """Powers are in milliwatts at the DAC's output, as those of `Cells` are."""
 
     def __init__(self, setup: Setup, loads: list[Load], lines: list[Line]) -> None:
+        self._predates_format_3 = setup.predates_format_3
         self.coupling, self.skirt_hz = Coupling(setup, loads), skirt_hz(setup)
         self.deep_from_hz = min(self.coupling.passes_from_hz, _USUAL_LOWEST_HZ)
         self.seen_from_hz = min(self.coupling.blocks_under_hz, self.deep_from_hz)
@@ -90,6 +93,13 @@ class Coverage:
         is_harmless = self.beside_spur_mw(cells) <= self._largest_spur_mw
         return is_under & np.where(is_masked, cells.rbw_hz <= self._narrowest_hz, is_harmless)
 
+    def unexplained_mw(self, cells: Cells) -> Floats:
+        """The largest unknown spur that each cell can hold, beside what the known lines give."""
+        if self._predates_format_3:
+            return cells.bound_mw
+        sure_mw = np.minimum(_SURE_LEAK * self._leak_mw(cells, 1 / _WIDER), cells.read_mw)
+        return cells.bound_mw - sure_mw * cells.edge_loss
+
     def beside_spur_mw(self, cells: Cells) -> Floats:
         """The most that a second line can be, in cells that a known line fills in part."""
         return cells.bound_mw * np.maximum(1 - self._leak_mw(cells, 1.0) / cells.read_mw, 0)
@@ -134,7 +144,7 @@ class Coverage:
 
     def missed_mw(self, cells: Cells) -> Floats:
         """For each cell, the largest spur that SFDR must allow for."""
-        return np.where(~self.is_close(cells) | self.is_large(cells), cells.bound_mw, 0)
+        return np.where(~self.is_close(cells) | self.is_large(cells), self.unexplained_mw(cells), 0)
 
     def unread(self, cells: Cells) -> Cells:
         """Peaks that are surely there, and that the run had no time to read as lines."""

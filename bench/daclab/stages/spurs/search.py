@@ -220,12 +220,13 @@ class SpurSearch:
         limit_mw = coverage.tone_mw * 10 ** (-limit_db / 10) / 2 if limit_db else np.inf
         wanted_mw = min(_CLEARED * self._worst_mw, limit_mw)
         is_close, is_known = coverage.is_close(cells), coverage.is_known(cells)
+        bound_mw = coverage.unexplained_mw(cells)
         can_narrow = cells.rbw_hz > self._stimulus.narrow_rbw_hz
         # Nothing is gained under what the narrowest filter has left.
-        wanted_mw = max(wanted_mw, cells.bound_mw[~is_close & ~can_narrow].max(initial=0))
-        is_open = cells.bound_mw > wanted_mw
+        wanted_mw = max(wanted_mw, bound_mw[~is_close & ~can_narrow].max(initial=0))
+        is_open = bound_mw > wanted_mw
         is_open &= ~(coverage.is_under_spur(cells) | coverage.is_blocked(cells))
-        open_mw = np.where(is_open & can_narrow, cells.bound_mw, 0)
+        open_mw = np.where(is_open & can_narrow, bound_mw, 0)
         if not open_mw.any():
             return None
         due_mw = self._due_mw(open_mw, is_known, limit_mw)
