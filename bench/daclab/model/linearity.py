@@ -15,8 +15,8 @@ from daclab.model.quantities import Quantity
 ANALYZER_ALLOWANCE = float(from_db(-80))
 # An interpolating DAC's usual headroom leaves a little more than this share of the codes.
 LEAST_SHARE = 0.98
-# A curve of 15 harmonics stays within 3 sigmas at every code at once, 95 times in 100.
-_AT_ALL_CODES = 3 / Z95
+# A curve of 15 harmonics stays within 3.3 sigmas at every code at once, 95 times in 100.
+_AT_ALL_CODES = 3.3 / Z95
 
 
 class Errors(NamedTuple):
