@@ -23,6 +23,8 @@ _SIGHT = Sight("per-code", "every step measured, with the shape from harmonics")
 _DRAWS, _DRAWS_OF_WEIGHTS = 128, 32
 # Disagreements under these, with the harmonics and with slow steps, only widen the band.
 _TOLERATED_LSB, _TOLERATED_STEP_LSB = 0.5, 0.1
+# The share of its difference from each neighbour that a cell may lose, while the filter settles.
+_LEAK = 0.01
 # A converter's own steps are uneven, and a code that always meets the same one keeps its error.
 _OF_CONVERTER_STEP = 0.25
 
@@ -110,6 +112,7 @@ def every_step(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     # What the staircases miss of a slow error may all lie at the large carries.
     carries_lsb = shaped.walk_lsb * 2.0 ** ((step_orders(setup.bits) + 1 - setup.bits) / 2)
     margin_lsb = np.hypot(worst * np.sqrt(own[1:] + own[:-1] + dnl_variances), Z95 * carries_lsb)
+    margin_lsb += np.convolve(np.abs(np.diff(inl_lsb)), _LEAK * np.array([1, 2, 1]), "same")
     curve = Curve(
         inl_lsb,
         lambda inl: (inl - half_lsb, inl + half_lsb),

@@ -6,7 +6,7 @@ Each pattern is guarded against the bench's faults:
 - Each pattern has other gaps than the last, so a stale one reads like its predecessor.
 - One whose gain is out of the ordinary is read again before it is believed.
 - A level has no sign. So if a cell comes near its reference, or the two readings of a code
-  disagree, the references move further away.
+  disagree, the references move further away. They do so too where glitches are large.
 """
 
 import itertools
@@ -48,6 +48,8 @@ _ROUNDS = 3
 _LEAST_HEIGHT_LSB = 1.5
 # One that is lower still reads at least 3 LSB off. An older analyzer misreads this share of a step.
 _FOLDED_LSB, _SCALE_SHARE = 2.5, 0.3
+# A glitch is taken out well while it makes no more than this share of a cell's power.
+_MOST_GLITCH_SHARE = 0.2
 # A change of gain under this needs no second look.
 _STEADY_SHARE = 0.015
 _RECENT = 9
@@ -65,6 +67,8 @@ class _Reading:
     heights_lsb: Floats
     sigma_lsb: float
     periods: int
+    #: The most that a glitch adds to any fine cell's power, as a share of it.
+    glitch_share: float
 
     def fine_windows(self) -> list[tuple[Ints, Floats]]:
         """Each one's codes, and their levels above its reference."""
@@ -130,7 +134,8 @@ class _Climber:
 
         self._recent.append(reading := retaken(self._bench, once, most + 3))
         is_fine = reading.about.is_fine
-        has_room = (reading.heights_lsb > 0.85 * reading.about.heights_lsb)[is_fine].all()
+        is_tall = (reading.heights_lsb > 0.85 * reading.about.heights_lsb)[is_fine].all()
+        has_room = bool(is_tall) and reading.glitch_share < _MOST_GLITCH_SHARE / 16
         self._widenings = [self._widenings[1], max(widenings - has_room, 0)]
 
     def _read(self, about: Staircases, periods: int) -> _Reading:
@@ -146,9 +151,16 @@ class _Climber:
             raise Spoiled("was not heard")
         if sigma_lsb * math.sqrt(levels.periods) > 4 * option.sigma_lsb + 0.02 * usual_lsb:
             raise Unsteady("read differently from one period to the next")
+        glitch_share = 0.0
         if third:
-            self._keep("third", combined(np.vstack([folder.periods(t, stretch) for t in third])))
-        return _Reading(about, heights_lsb, sigma_lsb, levels.periods)
+            thirds = combined(np.vstack([folder.periods(trace, stretch) for trace in third]))
+            self._keep("third", thirds)
+            least_v = thirds.volts - thirds.volts[0] - 4 * np.median(thirds.sigmas_v)
+            ratios = (np.array([thirds.volts, least_v]) / np.maximum(levels.volts, 1e-30))[
+                :, about.is_fine
+            ]
+            glitch_share = float((ratios[1].max() / np.median(ratios[0])) ** 2 - 1) / 8
+        return _Reading(about, heights_lsb, sigma_lsb, levels.periods, glitch_share)
 
     def _keep(self, name: str, levels: Levels) -> None:
         """To a thousandth of an LSB."""
@@ -167,6 +179,7 @@ class _Climber:
         windows = reading.fine_windows()
         lowest_lsb = reading.heights_lsb[1:].min()
         is_low = lowest_lsb < max(_LEAST_HEIGHT_LSB, 2 * reading.heights_lsb[0])
+        is_low = is_low or reading.glitch_share > _MOST_GLITCH_SHARE
         if (is_low or any(_runs_backwards(*each) for each in windows)) and not is_last_resort:
             raise _TooNear("came too near its reference")
         rounding_lsb = (
