@@ -1,10 +1,10 @@
 """Time on the simulator's virtual clock, and the host's share of a run."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -59,17 +59,23 @@ def _many_harmonics(label, pattern):
     return work, measured
 
 
+def _children_s():
+    """Processor time, which other load on the machine changes little."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def _host_share():
     """The whole process counts as host time: start-up, the simulator and the report too."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "run.yaml").write_text(json.dumps(scpi_config(16)), encoding="utf-8")
-        started = time.perf_counter()
+        started = _children_s()
         command = [sys.executable, "-m", "daclab", "run", "run.yaml", "--out", "run"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        host_s = time.perf_counter() - started
+        host_s = _children_s() - started
         bench_s = daclab.load(folder / "run").run["bench_time_s"]
-    work = "Host time of a 16-bit signed run with its report, against its bench time"
+    work = "Processor time of a 16-bit signed run with its report, against its bench time"
     return work, f"{100 * host_s / bench_s:.1f} % of {bench_s:.0f} s"
 
 
