@@ -22,6 +22,8 @@ MAX_BITS = 20
 USUAL_TIME_S = 900.0
 # Toggling stops once no step's sigma is over this, a sixtieth of a usual limit on DNL.
 _TARGET_SIGMA_LSB = 0.008
+# A step with a sigma over this may make a window of the scan read wrongly.
+_COARSE_SIGMA_LSB = 0.05
 _TOGGLE, _ANCHOR, _BLANKS = Work(0, 1, 3), Work(1, 0, 2), Work(0, 2, 12)
 # A DAC with no more steps than this has them all toggled.
 _FEW_STEPS = 255
@@ -157,6 +159,9 @@ def _toggle_and_scan(toggler: Toggler, deadline: Deadline, target_sigma_lsb: flo
     toggler.toggle(first[:_LOW_BIT_TOGGLES], deadline)
     toggler.refit()
     toggler.toggle(first[_LOW_BIT_TOGGLES:], before_scan)
+    if station.areas.total_lsb_s.any():
+        # Glitches blur the harmonics that would show the carries, so toggle those first.
+        _toggle_to_target(toggler, random, before_scan.share(_TOGGLE_SHARE), _COARSE_SIGMA_LSB)
     spare = before_scan.reserving(further() * window_s)
     # Some tens of steps add up along the curve, and a band is four sigmas wide.
     target_sigma_lsb = max(target_sigma_lsb, _TARGET_SIGMA_LSB, (config.measure.band_lsb or 0) / 20)
