@@ -18,8 +18,8 @@ def read(levels, noise_lsb=0.0, drift_lsb=0.0, step_v=0.0):
     count, random = window_count(setup), np.random.default_rng(bits)
     loads = []
     for turn, index in enumerate([*range(count), *reversed(range(count))]):
-        ramp = Ramp(index, count, 8192)
-        lsb = levels[ramp.cycle(setup.sine)].mean() + drift_lsb * turn / count / 2
+        ramp = Ramp(index, count, 32, turn // count)
+        lsb = levels[ramp.codes(setup.sine)].mean() + drift_lsb * turn / count / 2
         volts = 0.4 - 1.1e-3 * (lsb + random.normal(0, noise_lsb))
         loads.append(
             Load(KIND, asdict(ramp), volts=[round(volts / step_v) * step_v if step_v else volts])

@@ -59,6 +59,13 @@ def test_a_meter_shows_self_heating_and_the_report_says_how_far_the_spectrum_was
     assert daclab.load(result.folder).as_dict() == result.as_dict()
 
 
+@pytest.mark.parametrize(("bench", "bits"), [(SLOW, 12), slow(FAST, 14)])
+def test_glitches_and_slewing_do_not_shift_the_meters_windows(bench, bits):
+    effects = {"glitch": 3, "wrap-gap": 3} | ({"slew": 3, "settling": 3} if bench is SLOW else {})
+    bench = RandomBench(2, effects, bits=bits, **bench | {"meter": True})
+    assert smooth_error_lsb(bench.run("signed"), bench) < 0.12
+
+
 def test_a_gap_at_the_wrap_is_named_and_its_harmonics_are_taken_out():
     bench = RandomBench(4, {"wrap-gap": 3}, **FAST)
     result = bench.run("signed")

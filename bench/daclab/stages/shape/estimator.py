@@ -24,16 +24,29 @@ _METER_STEPS_V = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 @dataclass(frozen=True)
 class Ramp:
-    """About the pattern of one window, counted from the top of the range."""
+    """About the pattern of one window, counted from the top of the range.
+
+    It crosses the window and comes back in eight steps, again and again, on other codes each time.
+    A step for every code would make so many glitches that their areas would shift the mean.
+    """
 
     index: int
     windows: int
-    size: int
+    #: How many times it goes across and back. The two passes differ in `seed`.
+    trips: int
+    seed: int
 
-    def cycle(self, sine: Sine) -> Ints:
-        """Across the window and back."""
-        across = np.abs((np.arange(self.size) + 0.25) / self.size * 2 - 1)
-        phases = np.pi * (self.index + across) / self.windows
+    def codes(self, sine: Sine) -> Ints:
+        # Irrational strides mix the places evenly, and the same way in every release of NumPy.
+        counts = np.arange(self.trips) + self.trips * (self.index + self.windows * self.seed)
+        order, within = np.argsort(counts * np.sqrt(2) % 1), counts * np.sqrt(3) % 1
+        # Places within a quarter of the window. Those on the way back mirror them, so every trip
+        # has the same mean, and a meter need not integrate over whole passes of the buffer.
+        places = (order + within) / self.trips / 2
+        quarters = np.arange(4)
+        shares = np.hstack([quarters + places[:, None], quarters[::-1] + 1 - places[:, None]]) / 4
+        # It wraps in mid-window, so a source that pauses there does not move the mean.
+        phases = np.pi * (self.index + np.roll(shares.ravel(), -2)) / self.windows
         return sine.rounded(sine.middle + sine.amplitude * np.cos(phases))
 
 
@@ -57,9 +70,8 @@ def meter_step_v(volts: Floats) -> float:
 
 def _window_means(ramp: Ramp, sine: Sine) -> Floats:
     """The mean of each Chebyshev polynomial over the ramp's codes."""
-    codes, counts = np.unique(ramp.cycle(sine), return_counts=True)
-    places = (codes - sine.middle) / sine.amplitude
-    return counts @ chebyshev.chebvander(places, ramp.windows - 1) / ramp.size
+    places = (ramp.codes(sine) - sine.middle) / sine.amplitude
+    return chebyshev.chebvander(places, ramp.windows - 1).mean(axis=0)
 
 
 def meter_shape(setup: Setup, loads: list[Load]) -> MeterShape | None:
@@ -67,14 +79,16 @@ def meter_shape(setup: Setup, loads: list[Load]) -> MeterShape | None:
     if not (read := of_kind(loads, KIND)):
         return None
     count, volts = len(read) // 2, np.array([np.mean(load.volts) for load in read])
-    first_v, second_v = volts[:count], volts[: count - 1 : -1]
-    solve = np.linalg.inv([_window_means(Ramp(**load.about), setup.sine) for load in read[:count]])
-    series_v = solve @ (first_v + second_v) / 2
+    means = np.array([_window_means(Ramp(**load.about), setup.sine) for load in read])
+    up, down = slice(count), slice(None, count - 1, -1)
+    solve = np.linalg.inv(means[up])
+    first_v, second_v = solve @ volts[up], np.linalg.solve(means[down], volts[down])
+    series_v = (first_v + second_v) / 2
     lsb_v, numbers = series_v[1] / setup.sine.amplitude, np.arange(count)
     coefficients = series_v / lsb_v * (numbers > 1)
 
     # A steady drift cancels in the mean of the passes, so it is taken out of their difference.
-    splits_v, waits = (first_v - second_v) / 2, count - 0.5 - numbers
+    splits_v, waits = means[up] @ (first_v - second_v) / 2, count - 0.5 - numbers
     splits_v -= waits * (splits_v @ waits) / (waits @ waits)
     noise_v2 = splits_v @ splits_v / (count - 3) + meter_step_v(volts) ** 2 / 12
     variances = noise_v2 / lsb_v**2 * (solve**2).sum(axis=1)
