@@ -28,6 +28,7 @@ PARTS = (
     "healthy",
     "stated_scale",
     "circuit",
+    "staircases",
 )
 
 

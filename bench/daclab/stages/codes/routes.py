@@ -82,4 +82,7 @@ def measure_steps(
             check_slowly(bench, probed.candidates)
             if measure_staircases(bench, receiver, probed.harmonics, deadline, target_sigma_lsb):
                 return
+            # The plan kept no time for toggles, and they need their least to give a curve.
+            least_s = bench.time_s(toggles.steps_work(bench.setup, bench.effort))
+            deadline = Deadline(bench.clock, max(deadline.at_s, bench.clock.elapsed_s + least_s))
         toggles.measure_steps(bench, probed, deadline, target_sigma_lsb)

@@ -22,7 +22,7 @@ from daclab_drivers.digitizers.record import Record
 #: The kind of the constant patterns that show the coupling and the noise.
 HELD = "held"
 #: The series with the mean of a load's first capture, and the converter's step.
-CONVERTER = "converter_v"
+INPUT = "input_v"
 # The filter is a triangle two cycles long, which has nulls at DC and at every other harmonic.
 # So the middle third of a slot feels nothing of its neighbours. Part of that is left for timing.
 _SLOT_CYCLES, _SETTLING_SLOTS, _SETTLED_CYCLES = 3, 0.4, 1.6
@@ -217,7 +217,7 @@ class Captures(Receiver):
         for _ in range(count):
             record = self._capture(bench, each_s / bench.clock_ratio)
             if not traces:
-                bench.keep(CONVERTER, [float(record.volts.mean()), record.step_v])
+                bench.keep(INPUT, [float(record.volts.mean()), record.step_v])
             traces.append(demodulated(record, carrier_hz, (1, 3)))
         return [carrier for carrier, _ in traces], [third for _, third in traces]
 

@@ -9,7 +9,7 @@ from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.codes.elements import step_orders
 from daclab.stages.codes.estimator import EveryCode, estimate_per_code
 from daclab.stages.codes.staircases import format_2
-from daclab.stages.codes.staircases.captures import CONVERTER
+from daclab.stages.codes.staircases.captures import INPUT
 from daclab.stages.codes.staircases.heights import heights_of
 from daclab.stages.codes.staircases.joining import Joined
 from daclab.stages.codes.staircases.layout import KIND, Staircases
@@ -35,11 +35,11 @@ def has_staircases(loads: list[Load]) -> bool:
 
 def _converter_step_lsb(loads: list[Load]) -> float | None:
     """Of a digitizer whose input follows the DAC's level. None if the instrument blocks DC."""
-    read = [load for load in of_kind(loads, KIND) if CONVERTER in load.series]
+    read = [load for load in of_kind(loads, KIND) if INPUT in load.series]
     if not read:
         return None
     abouts = [Staircases.stored(load.about) for load in read]
-    means_v, steps_v = np.array([load.series[CONVERTER] for load in read]).T
+    means_v, steps_v = np.array([load.series[INPUT] for load in read]).T
     carriers_v = [
         np.sum(load.series["carrier_uv"]) / about.heights_lsb.sum() * 1e-6
         for load, about in zip(read, abouts, strict=True)

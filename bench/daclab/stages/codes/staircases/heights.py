@@ -18,6 +18,8 @@ from daclab.stages.codes.staircases.layout import KIND, Staircases
 _POOLED_CELLS = 31
 # Nothing is trusted beyond this, in LSB and as a share of the height.
 _LEAST_SIGMA_LSB, _LEAST_SHARE = 0.002, 3e-6
+# A third harmonic that stands less far above its noise has been filtered out on the way.
+_LEAST_THIRD_SIGMAS = 10
 # The share of a correction for glitches that is taken as its sigma.
 _CORRECTION_ERROR = 0.05
 
@@ -69,6 +71,8 @@ def _without_glitches(
     levels, variances = np.sqrt(carrier[0]), carrier[1]
     # Glitches matter least to the tall cells, so those give the path's gain.
     is_tall = is_fine & (levels >= np.median(levels[is_fine]))
+    if np.median(third[0][is_tall]) <= _LEAST_THIRD_SIGMAS**2 * np.median(third[1][is_tall]):
+        return levels, variances
     gain = np.median(third[0][is_tall] / carrier[0][is_tall])
     excess, noise = np.sqrt(third[0] / gain) - levels, third[1] / gain + variances
     found, expected = (np.bincount(windows, each)[windows] for each in (excess**2, noise))

@@ -19,12 +19,13 @@ import numpy as np
 from daclab.config.model import Limits
 from daclab.model.arrays import Floats, Ints
 from daclab.model.curve import Curve
+from daclab.model.readings import of_kind
 from daclab.procedure.clock import Deadline
 from daclab.procedure.guard import Spoiled, retaken
 from daclab.procedure.guarded import GuardedBench
 from daclab.stages.codes.staircases.estimator import every_step
 from daclab.stages.codes.staircases.heights import rounding_share
-from daclab.stages.codes.staircases.layout import Staircases
+from daclab.stages.codes.staircases.layout import KIND, Staircases
 from daclab.stages.codes.staircases.receiver import Option, Receiver
 from daclab.stages.codes.staircases.traces import (
     LEAST_PERIODS,
@@ -52,7 +53,7 @@ _FOLDED_LSB, _SCALE_SHARE = 2.5, 0.3
 _MOST_GLITCH_SHARE = 0.2
 # A change of gain under this needs no second look.
 _STEADY_SHARE = 0.015
-_RECENT = 9
+_RECENT, _FIRST_PATTERNS = 9, 2
 
 
 class _TooNear(Spoiled):
@@ -155,11 +156,11 @@ class _Climber:
         if third:
             thirds = combined(np.vstack([folder.periods(trace, stretch) for trace in third]))
             self._keep("third", thirds)
-            least_v = thirds.volts - thirds.volts[0] - 4 * np.median(thirds.sigmas_v)
+            least_v = np.maximum(thirds.volts - thirds.volts[0] - 4 * np.median(thirds.sigmas_v), 0)
             ratios = (np.array([thirds.volts, least_v]) / np.maximum(levels.volts, 1e-30))[
                 :, about.is_fine
             ]
-            glitch_share = float((ratios[1].max() / np.median(ratios[0])) ** 2 - 1) / 8
+            glitch_share = float((ratios[1].max() / max(np.median(ratios[0]), 1e-30)) ** 2 - 1) / 8
         return _Reading(about, heights_lsb, sigma_lsb, levels.periods, glitch_share)
 
     def _keep(self, name: str, levels: Levels) -> None:
@@ -294,6 +295,8 @@ def measure_staircases(
 ) -> bool:
     """False, with nothing kept, if the bench cannot show single cells well enough in the time."""
     wanted_lsb = (bench.config.measure.band_lsb or 0) / 20
+    # A loose limit on INL must not loosen the steps, if they have a limit of their own.
+    target_sigma_lsb = min(target_sigma_lsb, (bench.config.limits.defect_lsb or math.inf) / 50)
     target_sigma_lsb = max(target_sigma_lsb, wanted_lsb, TARGET_SIGMA_LSB)
     first = len(bench.loads)
     with receiver.prepared(bench):
@@ -315,6 +318,9 @@ def measure_staircases(
         try:
             _climb(bench, receiver, option, signed, deadline, target_sigma_lsb)
         except (Unsteady, OverloadError) as fault:
+            # An unfit instrument shows it at once. Later on, it is the bench that has failed.
+            if len(of_kind(bench.loads[first:], KIND)) > _FIRST_PATTERNS:
+                raise
             bench.spoil(first, str(fault))
             return False
     return True

@@ -1,6 +1,7 @@
 """The errors that an instrument adds to every cell's height, as unknowns of the join.
 
-- A gain for each attenuation or range.
+- A gain for each attenuation or range, and one by which a reference above a window differs from
+  one below it. An even-order bend in a digitizer makes that large.
 - A gain for each pattern, which scatters and also drifts from one pattern to the next.
 - The instrument's own curve, as a cubic spline. It repeats in every window, while the gaps vary,
   so no curve of the DAC's can pose as it. An analyzer's is a relative error against the height in
@@ -61,6 +62,9 @@ class Scale:
         blocks = [
             sparse.csr_array((lsb, (rows, each))) for each in (heights.settings, heights.loads)
         ]
+        blocks.insert(
+            0, sparse.csr_array((lsb * np.sign(heights.codes - heights.references))[:, None])
+        )
         for setting, knots in enumerate(self._knots):
             is_member = (heights.settings == setting).astype(float)
             spline = _spline(self._places(lsb), knots)
@@ -74,7 +78,7 @@ class Scale:
         scatter, drift, curve = sigmas**2
         order = np.arange(1, self._loads + 1) / self._loads
         blocks = [
-            _SETTING_SIGMA**2 * np.eye(len(self._members)),
+            _SETTING_SIGMA**2 * np.eye(1 + len(self._members)),
             scatter * np.eye(self._loads) + drift * np.minimum.outer(order, order),
             *(curve * linalg.toeplitz(_CORRELATION ** np.arange(len(k) - 4)) for k in self._knots),
         ]

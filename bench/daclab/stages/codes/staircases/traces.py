@@ -99,7 +99,7 @@ class Folder:
 
         Three periods show it by their drift. A shorter trace needs a search, until it is known.
         """
-        stretch = axis.stretch if axis.is_known else 1.0
+        stretch = 1.0 if math.isnan(axis.stretch) else axis.stretch
         if len(self._match(trace, stretch)[0]) >= LEAST_PERIODS:
             for _ in range(3):
                 drifts = (np.diff(self._match(trace, stretch)[0]) / self._period + 0.5) % 1 - 0.5

@@ -16,7 +16,7 @@ from daclab.procedure.instruments import Instruments, driver_faults
 from daclab.procedure.self_test import CodePair
 from daclab.stages.codes.staircases.layout import KIND, Layout, Staircases
 from daclab.stages.codes.staircases.receiver import Option, Receiver, cycle_lengths
-from daclab.stages.codes.staircases.traces import SPARE_TIME, Trace
+from daclab.stages.codes.staircases.traces import LEAST_PERIODS, SPARE_TIME, Trace
 from daclab_drivers import InstrumentError
 
 #: The kind of the square waves that try each carrier.
@@ -193,4 +193,4 @@ class ZeroSpan(Receiver):
 
 
 def _third_periods(periods: int) -> int:
-    return max(math.ceil(_THIRD_SHARE * periods), 2)
+    return max(math.ceil(_THIRD_SHARE * periods), LEAST_PERIODS)
