@@ -102,6 +102,15 @@ def test_minus_150_dbm_hz_is_measured_within_2_db_beside_strong_images(tmp_path)
     assert daclab.load(tmp_path).figures == result.figures
 
 
+@pytest.mark.slow
+def test_a_poor_analyzers_phase_noise_is_not_taken_for_the_dacs():
+    """Even behind the notch, or under the small tone, it is half as large as the DAC's noise."""
+    part = Part(IDEAL, 2.37e6, 12, noise_dbm_hz=-150)
+    sections = {"path": {"notch": True}, "measure": QUICK, "limits": {"nsd_dbm_hz": -149.8}}
+    result, _ = run_shipped(part, "siglent-ssa", "entry", **sections)
+    assert -150 < result.checks[0].high < -145 and result.verdict == "inconclusive"
+
+
 def test_another_notch_is_measured_and_made_good(bench):
     result = run(bench)
     found = result.estimate.quantities["nsd_dbm_hz"]

@@ -14,8 +14,9 @@ import numpy as np
 from daclab.model.arrays import Floats, from_db
 from daclab.model.estimate import Notice
 from daclab.model.readings import Load, Setup, of_kind
-from daclab.stages.spurs.band_scan import BandScan, scans_of
+from daclab.stages.spurs.band_scan import QUIET, BandScan, scans_of
 from daclab.stages.spurs.cells import Mask
+from daclab.stages.spurs.coupling import Tones
 from daclab.stages.spurs.hidden_errors import HiddenErrors
 from daclab.stages.spurs.noise import (
     FOLLOWS_SIGMA,
@@ -185,16 +186,18 @@ def through_notch(
     dacs, least, analyzers = _parts(band, scan, attenuated, direct_high, setting.passed_dbc)
     hidden = HiddenErrors.of(setup, band, scan, direct.sure_beside_lines)
     error_db = setup.errors.largest("attenuator_db") + _INTERPOLATION_DB + abs(setting.shift_db)
-    error = 10 ** (error_db / 10)
     density = Power(
         max(dacs.value, 0) + hidden.likely,
-        max(least, 0) / error + hidden.rounding_hidden,
-        (dacs.high + hidden.most(dacs.high)) * error,
-    )
+        max(least, 0) + hidden.rounding_hidden,
+        dacs.high + hidden.most(dacs.high),
+    ).widened(error_db)
     if small_tone := direct.under_small_tone:
-        if small_tone.low > density.high:
+        # At these densities, even the small tone's phase noise can matter.
+        sure = small_tone.low - direct_high * _small_tones_power(setup, loads)
+        if sure > density.high:
             return direct, [_TOO_QUIET]
-        density = _with_stop_band(density, small_tone, band.share_of(scan) / direct.share)
+        small = Power(small_tone.value, sure, small_tone.high)
+        density = _with_stop_band(density, small, band.share_of(scan) / direct.share)
     reason, is_crowded = "", hidden.could_dominate(density.high)
     if density.is_bound:
         if density.high >= direct_high:
@@ -204,7 +207,13 @@ def through_notch(
     return NoiseDensity(density, analyzers, reason, is_crowded, scan, band), []
 
 
-def _with_stop_band(passed: Power, small_tone: Mean, passed_share: float) -> Power:
+def _small_tones_power(setup: Setup, loads: list[Load]) -> float:
+    """Against the full tone's."""
+    (amplitude_lsb,) = Tones(**of_kind(loads, QUIET)[0].about).amplitudes_lsb
+    return (amplitude_lsb / setup.sine.amplitude) ** 2
+
+
+def _with_stop_band(passed: Power, small_tone: Power, passed_share: float) -> Power:
     """Allow for more noise in the notch's stop band, as far as a small tone's scan leaves room.
 
     That scan read the whole band, with less sensitivity. Its lower edge holds under any tone.
