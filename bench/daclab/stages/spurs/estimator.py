@@ -247,55 +247,70 @@ def _noise(
     return replace(noise, density_mw_hz=density), setting, notices
 
 
-def _harmonics(setup: Setup, lines: list[Line]) -> tuple[Harmonic, ...]:
-    tone = Harmonic(1, 0.0, frequency_hz=setup.fundamental_hz)
-    return tone, *sorted(map(_harmonic, lines), key=lambda harmonic: harmonic.number)
+class _Analysis:
+    """A run's lines, search and noise, from which its figures and details are taken."""
+
+    def __init__(self, setup: Setup, loads: list[Load]) -> None:
+        self._setup, self._loads = setup, loads
+        lines, self._products = read_lines(setup, loads), read_lines(setup, loads, TWO_TONE)
+        self._in_band = [line for line in lines if line.is_in_band(setup) and not line.is_noise]
+        self._harmonics = [line for line in lines if _is_low_harmonic(setup, line)]
+        self._coverage = coverage = Coverage(setup, loads, lines)
+        self._counted = [line for line in self._in_band if coverage.counts(line)]
+        self._search = judge_search(setup, loads, coverage, self._counted)
+        self._sfdr, self._worst = sfdr_of(self._counted, self._search, coverage.tone_mw)
+        self._noise, self._notch, self._noise_notices = _noise(setup, loads, coverage)
+        self.tone = _Tone.of(setup, loads, coverage.coupling)
+
+    def harmonics(self) -> tuple[Harmonic, ...]:
+        tone = Harmonic(1, 0.0, frequency_hz=self._setup.fundamental_hz)
+        return tone, *sorted(map(_harmonic, self._harmonics), key=lambda each: each.number)
+
+    def quantities(self) -> dict[str, Quantity]:
+        setup, output_mw, worst = self._setup, self.tone.output_mw, self._worst
+        error_db = setup.errors.largest("level_db") + gain_moved_db(setup, self._loads)
+        found = {"output_dbm": Quantity.around(power_db(output_mw), error_db)}
+        found["sfdr_dbc"] = self._sfdr
+        if worst:
+            found["worst_spur_hz"] = Quantity.around(worst.frequency_hz, 0, worst.origin.kind)
+        found |= _distortion_quantities(setup, self._harmonics, self._products)
+        if self._noise and self._search:
+            found |= _noise_quantities(setup, self._noise, self._counted, self._search, output_mw)
+            found["enob_bits"] = _enob(found["sinad_db"], self.tone.level_dbfs)
+        return found
+
+    def warnings(self) -> tuple[Notice, ...]:
+        found = search_notices(self._search, self._coverage.tone_mw) + self._noise_notices
+        if not self._setup.attenuates and self._setup.receiver_dbc is None:
+            found.append(_NO_ATTENUATOR)
+        return tuple(found)
+
+    def findings(self) -> SpectrumFindings:
+        noise, pairs = self._noise, of_kind(self._loads, TWO_TONE)
+        return SpectrumFindings(
+            self.tone.level_dbfs,
+            _spur(self._worst) if self._worst else None,
+            sorted(map(_spur, self._in_band), key=lambda spur: (spur.is_bound, -spur.level_dbc)),
+            Tones(**pairs[0].about).frequencies_hz if pairs else [],
+            [_spur(line) for line in self._products],
+            self._search.summary if self._search else None,
+            power_db(noise.analyzers_mw_hz) if noise and noise.analyzers_mw_hz else None,
+            noise.share if noise else None,
+            power_db(self.tone.coupling_loss),
+            _binned_trace(self._loads),
+            self._notch,
+        )
 
 
 def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
-    lines, products = read_lines(setup, loads), read_lines(setup, loads, TWO_TONE)
-    in_band = [line for line in lines if line.is_in_band(setup) and not line.is_noise]
-    harmonics = [line for line in lines if _is_low_harmonic(setup, line)]
-    coverage = Coverage(setup, loads, lines)
-    counted = [line for line in in_band if coverage.counts(line)]
-    search = judge_search(setup, loads, coverage, counted)
-    sfdr, worst = sfdr_of(counted, search, coverage.tone_mw)
-    noise, notch, noise_notices = _noise(setup, loads, coverage)
-    tone, moved_db = _Tone.of(setup, loads, coverage.coupling), gain_moved_db(setup, loads)
-
-    output = Quantity.around(power_db(tone.output_mw), setup.errors.largest("level_db") + moved_db)
-    quantities = {"output_dbm": output, "sfdr_dbc": sfdr}
-    if worst:
-        quantities["worst_spur_hz"] = Quantity.around(worst.frequency_hz, 0, worst.origin.kind)
-    quantities |= _distortion_quantities(setup, harmonics, products)
-    if noise and search:
-        quantities |= _noise_quantities(setup, noise, counted, search, tone.output_mw)
-        quantities["enob_bits"] = _enob(quantities["sinad_db"], tone.level_dbfs)
-    warnings = search_notices(search, coverage.tone_mw) + noise_notices
-    if not setup.attenuates and setup.receiver_dbc is None:
-        warnings.append(_NO_ATTENUATOR)
-
-    pairs = of_kind(loads, TWO_TONE)
-    findings = SpectrumFindings(
-        tone.level_dbfs,
-        _spur(worst) if worst else None,
-        sorted(map(_spur, in_band), key=lambda spur: (spur.is_bound, -spur.level_dbc)),
-        Tones(**pairs[0].about).frequencies_hz if pairs else [],
-        [_spur(line) for line in products],
-        search.summary if search else None,
-        power_db(noise.analyzers_mw_hz) if noise and noise.analyzers_mw_hz else None,
-        noise.share if noise else None,
-        power_db(tone.coupling_loss),
-        _binned_trace(loads),
-        notch,
-    )
+    analysis = _Analysis(setup, loads)
     return Estimate(
         _SIGHT,
         setup.bits,
         None,
-        _harmonics(setup, harmonics),
-        warnings=tuple(warnings),
-        details={"spectrum": findings},
-        carrier=tone.carrier(setup),
-        quantities=quantities,
+        analysis.harmonics(),
+        warnings=analysis.warnings(),
+        details={"spectrum": analysis.findings()},
+        carrier=analysis.tone.carrier(setup),
+        quantities=analysis.quantities(),
     )

@@ -83,51 +83,53 @@ def gain_moved_db(setup: Setup, loads: list[Load]) -> float:
     return moved_db if moved_db > _STEADY_DB and not setup.predates_format_3 else 0.0
 
 
+class _Readings:
+    """Those of one role. `powers` holds each one's bandwidth, and its power against the tone."""
+
+    def __init__(self, loads: list[Load], kind: str, role: str, gain_moved: bool) -> None:
+        #: By the line's number.
+        self.places_hz: dict[int, float] = {}
+        #: By number and attenuation.
+        self.powers: dict[tuple[int, float], list[tuple[float, float]]] = defaultdict(list)
+        tones_mw = tone_mw(loads, kind)
+        for load in of_kind(loads, kind):
+            if gain_moved:
+                # Separating a line would magnify a change of gain between two of its attenuations.
+                tones_mw |= tone_mw([load], kind)
+            for batch in (batch for batch in load.batches if batch.role == role):
+                self.places_hz.update(zip(batch.numbers, batch.frequencies_hz, strict=True))
+                powers = from_db(batch.levels_dbm) ** 2 / tones_mw[batch.attenuation_db]
+                for number, power in zip(batch.numbers, powers, strict=True):
+                    self.powers[number, batch.attenuation_db].append((batch.rbw_hz, power))
+
+
 def read_lines(setup: Setup, loads: list[Load], kind: str = SINE) -> list[Line]:
     """Every line that was read while patterns of this kind played."""
-    places_hz: dict[int, float] = {}
-    beside_hz: dict[int, float] = {}
-    # By number and attenuation: the bandwidth and power of each reading.
-    on, beside = (defaultdict[tuple[int, float], list[tuple[float, float]]](list) for _ in "ab")
-    tones_mw, coupling, played = tone_mw(loads, kind), Coupling(setup, loads), of_kind(loads, kind)
-    moved_db = gain_moved_db(setup, loads)
-    for load, batch in ((each, b) for each in played for b in each.batches):
-        if batch.role not in (ON, BESIDE):
-            continue
-        if moved_db:
-            # Separating a line would magnify a change of gain between two of its attenuations.
-            tones_mw |= tone_mw([load], kind)
-        powers = from_db(batch.levels_dbm) ** 2 / tones_mw[batch.attenuation_db]
-        for number, at_hz, power in zip(batch.numbers, batch.frequencies_hz, powers, strict=True):
-            (on if batch.role == ON else beside)[number, batch.attenuation_db].append(
-                (batch.rbw_hz, power)
-            )
-            (places_hz if batch.role == ON else beside_hz)[number] = at_hz
-    density = {key: np.mean([p / rbw_hz for rbw_hz, p in read]) for key, read in beside.items()}
+    moved_db, coupling = gain_moved_db(setup, loads), Coupling(setup, loads)
+    on, beside = (_Readings(loads, kind, role, moved_db > 0) for role in (ON, BESIDE))
+    density = {key: np.mean([p / hz for hz, p in read]) for key, read in beside.powers.items()}
     clock_ratio = next((load.series[CLOCK][0] for load in loads if CLOCK in load.series), 1.0)
     lines = []
-    for number, at_hz in places_hz.items():
-        rise = _noise_rise(setup, at_hz, beside_hz[number]) if kind == SINE else 1.0
-        steps = tuple(
-            _step_reading(setup, db, on[key], rise * _steadied(density, key), len(beside[key]))
-            for key in sorted(key for key in on if key[0] == number)
-            for db in key[1:]
-        )
+    for number, at_hz in on.places_hz.items():
+        origin, rise = Origin("intermodulation", "IMD3", 3), 1.0
         if kind == SINE:
             origin = origin_of(setup, at_hz, _precision_hz(setup, at_hz))
-        else:
-            origin = Origin("intermodulation", "IMD3", 3)
+            rise = _noise_rise(setup, at_hz, beside.places_hz[number])
+        steps = tuple(
+            _step_reading(
+                setup, key[1], read, rise * _steadied(density, key), len(beside.powers[key])
+            )
+            for key, read in sorted(on.powers.items())
+            if key[0] == number
+        )
         power, own = _at_input(setup, origin, steps)
         if origin.kind == "other" and is_aliased_image(setup, at_hz, clock_ratio):
-            origin, power = (
-                Origin("alias", "an image that the digitizer folds"),
-                replace(power, low=0),
-            )
-        tones_hz = np.array(Tones(**played[0].about).frequencies_hz)
+            origin = Origin("alias", "an image that the digitizer folds")
+            power = replace(power, low=0)
+        tones_hz = np.array(Tones(**of_kind(loads, kind)[0].about).frequencies_hz)
         loss = float(coupling.loss(at_hz) / coupling.loss(tones_hz).mean())
-        lines.append(
-            Line(number, at_hz, origin, (power * loss).widened(moved_db), own and own * loss, steps)
-        )
+        power = (power * loss).widened(moved_db)
+        lines.append(Line(number, at_hz, origin, power, own and own * loss, steps))
     return lines
 
 
