@@ -99,7 +99,7 @@ class FaultyBench(Meter):
 
     def measure_volts(self):
         struck, levels_lsb = self._strikes(), self.bench.levels_lsb
-        lsb = levels_lsb[self._sent[0][0]] - len(levels_lsb) / 4
+        lsb = levels_lsb[self._sent[0]].mean() - len(levels_lsb) / 4
         lsb *= 10 ** (self.fault.gain_db * struck / 20) * (not self._is_lost(struck))
         return (lsb + self.bench.random.normal(0, 0.02)) / len(levels_lsb)
 
@@ -114,7 +114,8 @@ def part(method, seed):
     return levels if np.abs(curves.harmonic_limit(levels)).max() > 2 else part(method, seed + 10**6)
 
 
-def run(method, bench_name, levels, seed, fault=None):
+def run(method, bench_name, levels, seed, fault=None, with_meter=False):
+    """A meter would hide what a fault does to the spectrum, so it is left out unless asked for."""
     limits, spurs_dbm = {"inl_lsb": 1, "smooth_inl_lsb": 1}, {}
     if method == "spectrum":
         limits = {"sfdr_dbc": SFDR_LIMIT_DBC}
@@ -132,7 +133,8 @@ def run(method, bench_name, levels, seed, fault=None):
         # This model's filter cannot be set, so its user says what it is.
         "analyzer": {"rbw_hz": 10} if (method, bench_name) == ("spectrum", "reference") else {},
     }
-    return daclab.run(config, source=bench.source, analyzer=bench.analyzer, meter=faulty), faulty
+    meter = faulty if with_meter or method == "meter" else None
+    return daclab.run(config, source=bench.source, analyzer=bench.analyzer, meter=meter), faulty
 
 
 @cache

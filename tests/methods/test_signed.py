@@ -79,11 +79,14 @@ def test_a_bench_with_no_noise_at_all(method):
 @pytest.mark.parametrize("seed", [0, 1, slow(2), slow(3)])
 def test_the_hard_bench(seed):
     levels = part(seed=seed)
-    result = ModelBench(levels, seed, **BENCHES["hard"]).run()
+    result = (bench := ModelBench(levels, seed, **BENCHES["hard"])).run()
     assert error_lsb(result, levels) < 0.15
     assert not codes_of(result)
     assert result.harmonics[1].analyzer_dbc == pytest.approx(-80, abs=1)
-    assert result.harmonics[7].path_db == pytest.approx(-2.94, abs=0.1)
+    # The path has a pole at the eighth harmonic of the first tone.
+    tone, eighth = (result.harmonics[n].frequency_hz / (8 * bench.first_hz) for n in (0, 7))
+    path_db = 10 * np.log10((1 + tone**2) / (1 + eighth**2))
+    assert result.harmonics[7].path_db == pytest.approx(path_db, abs=0.1)
 
 
 def test_undeclared_ac_coupling_does_not_bend_the_curve():
@@ -96,7 +99,7 @@ def test_undeclared_ac_coupling_does_not_bend_the_curve():
 def test_the_band_is_honest_on_the_noisy_bench(bits, runs, noise_dbc, max_time_s):
     parts, time = [part(bits, seed) for seed in range(runs)], {"max_time_s": max_time_s}
     results = [
-        ModelBench(levels, seed, noise_dbc=noise_dbc).run(measure=time)
+        ModelBench(levels, seed, noise_dbc=noise_dbc).run(measure=time, dut={"static_to_hz": 1e9})
         for seed, levels in enumerate(parts)
     ]
     shares = [

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import daclab
-from daclab_drivers import InstrumentError
+from daclab_drivers import InstrumentError, Meter
 from trials import curves
 from trials.model_bench import ModelBench
 from trials.ordinary_bench import OrdinaryBench
@@ -64,6 +64,21 @@ def test_glitches_and_slewing_do_not_shift_the_meters_windows(bench, bits):
     effects = {"glitch": 3, "wrap-gap": 3} | ({"slew": 3, "settling": 3} if bench is SLOW else {})
     bench = RandomBench(2, effects, bits=bits, **bench | {"meter": True})
     assert smooth_error_lsb(bench.run("signed"), bench) < 0.12
+
+
+def test_a_meter_that_does_not_average_is_left_out_of_the_shape():
+    bench = ModelBench(levels := curves.bowed(12, 2))
+    play, held = bench.play, []
+    bench.play = lambda codes, rate_hz: held.append(codes[0]) or play(codes, rate_hz)
+
+    class Sampling(Meter):
+        def measure_volts(self):
+            return 1e-3 * (levels[held[-1]] + bench.random.normal(0, 0.01))
+
+    config = {"dut": {"bits": 12}, "source": {"sample_rate_hz": 50e6}}
+    result = daclab.run(config, source=bench.source, analyzer=bench.analyzer, meter=Sampling())
+    assert "noisy-meter" in codes_of(result) and result.details["confirmed_at_hz"] > 0
+    assert np.abs(result.inl_lsb - curves.harmonic_limit(levels)).max() < 0.05
 
 
 def test_a_gap_at_the_wrap_is_named_and_its_harmonics_are_taken_out():

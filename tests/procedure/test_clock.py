@@ -54,15 +54,15 @@ def test_time_spent_waiting_for_a_person_is_not_counted(monkeypatch):
 def test_an_overload_in_the_self_test_keeps_its_attenuation_in_a_spectrum_run():
     part = Part(curves.bowed(12, 1.5), 5e6)
     bench = model_bench(part)
-    measure, attenuations_db = bench.measure, []
+    play, attenuations_db = bench.play, []
 
-    def overloads_once(frequencies_hz):
-        attenuations_db.append(bench.attenuation_db)
-        # The third pattern is the self-test's widest square wave.
-        if bench.loads == 3:
+    def overloads_once(codes, sample_rate_hz):
+        play(codes, sample_rate_hz)
+        is_wide_square = len(np.unique(codes)) == 2 and np.ptp(codes) > 1000
+        if is_wide_square and not attenuations_db:
+            attenuations_db.append(bench.attenuation_db)
             raise OverloadError("too strong")
-        return measure(frequencies_hz)
 
-    bench.measure = overloads_once
+    bench.play = overloads_once
     result, _ = run_own(part, bench, measure={"max_time_s": 60})
-    assert result.run["setup"]["attenuation_db"] == attenuations_db[0] + 10
+    assert result.run["setup"]["attenuation_db"] == 30

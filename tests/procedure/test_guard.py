@@ -38,6 +38,23 @@ def test_the_campaigns_runs_are_right_with_no_fault(method, bench, kind, seed):
     assert faults.outcome_of(method, bench, seed, None) == "right"
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Fault("intermittent", 130, 6),
+        pytest.param(Fault("stale once", 150), marks=pytest.mark.slow),
+        pytest.param(Fault("gain dip", 170, 20, gain_db=0.1), marks=pytest.mark.slow),
+    ],
+    ids=lambda fault: fault.kind,
+)
+def test_a_fault_among_the_meters_windows_is_taken_again(fault):
+    levels = faults.part("signed", 0)
+    result, _ = faults.run("signed", "reference", levels, 0, fault, with_meter=True)
+    spoiled = result.details["spoiled_loads"]
+    assert spoiled > 60 and result.details["confirmed_at_hz"] == 0
+    assert np.abs(result.inl_lsb - faults.curves.harmonic_limit(levels)).max() < 0.1
+
+
 @pytest.mark.parametrize("start", range(40, 130, 15))
 def test_a_change_of_gain_that_covers_whole_tones_never_bends_a_response(start):
     levels = faults.part("response", 0)

@@ -17,6 +17,8 @@ ANALYZER_ALLOWANCE = float(from_db(-80))
 LEAST_SHARE = 0.98
 # A curve of 15 harmonics stays within 3.3 sigmas at every code at once, 95 times in 100.
 _AT_ALL_CODES = 3.3 / Z95
+# What exceeds those sigmas counts this many times, which meets the band's own edge at 6 sigmas.
+_CLEAR_PEAK = 1.5
 
 
 class Errors(NamedTuple):
@@ -117,9 +119,12 @@ def least_read_dnl(curve: Curve) -> float:
 
 
 def _least_smooth_peak(errors: Errors) -> float:
-    """The band is 95 % at each code, so noise alone often takes some code beyond it."""
+    """The band is 95 % at each code, so noise alone often takes some code beyond it.
+
+    That matters less the further the peak stands out of the noise, and not at all from 6 sigmas.
+    """
     edges = (errors.lsb + _AT_ALL_CODES * (edge - errors.lsb) for edge in errors[1:])
-    return peak_range(*edges)[0]
+    return min(_CLEAR_PEAK * peak_range(*edges)[0], peak_range(*errors[1:])[0])
 
 
 def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "") -> Quantity:

@@ -119,6 +119,8 @@ class Guard:
         # Of sound witnesses: each one's level for one LSB.
         self._gains_db: dict[_Key, list[float]] = {}
         self._squares_db2, self._freedom = _ASSUMED_WEIGHT * _ASSUMED_SCATTER_DB**2, _ASSUMED_WEIGHT
+        #: False for a procedure that compares levels between blocks, and so needs a steady gain.
+        self.accepts_moves = True
         # How far the witnesses of spoiled blocks were off, where that was little.
         self._near_misses_db: list[float] = []
         self._pattern: Pattern | None = None
@@ -137,7 +139,11 @@ class Guard:
         One near miss may be a loose cable. A second shows that this analyzer's gain does move, as
         it does at an alignment, or each time a worn attenuator switches.
         """
-        moves_db = max(self._near_misses_db) if len(self._near_misses_db) > 1 else 0.0
+        moves_db = (
+            max(self._near_misses_db)
+            if self.accepts_moves and len(self._near_misses_db) > 1
+            else 0.0
+        )
         resolution_db = self.bench.setup.errors.largest("resolution_db")
         return self.bench.effort.steady_db + resolution_db + moves_db
 

@@ -9,7 +9,7 @@ from daclab.model.chebyshev import evaluate, sum_of_shapes
 from daclab.model.curve import Curve, signed_curve
 from daclab.model.estimate import Harmonic
 from daclab.model.pattern import Sine
-from daclab.model.readings import Load, Setup, Station, stations
+from daclab.model.readings import Load, Setup, Station, of_kind, stations
 from daclab.model.tabulated import bounded_harmonic
 from daclab.stages.harmonics.calibration import Calibration
 from daclab.stages.harmonics.levels import located
@@ -19,6 +19,7 @@ from daclab.stages.probing.any_law import HYPOTHESES, ROUGH_HYPOTHESES, by_any_l
 from daclab.stages.probing.static import ByFrequency, Static
 from daclab.stages.probing.station import StationFit, fit_station
 from daclab.stages.probing.straight_line import along_a_line
+from daclab.stages.shape.estimator import KIND as RAMP
 from daclab.stages.shape.estimator import meter_shape
 from daclab.stages.shape.merging import METER_ALONE, ShapeComparison, compared, merged
 from daclab.stages.survey.choice import is_transformers
@@ -52,6 +53,8 @@ class SignedHarmonics:
     gap_samples: float = 0.0
     #: Where a meter has fixed the shape: how far the spectrum's differed.
     meter: ShapeComparison | None = None
+    #: A meter read the windows, but was too noisy to use.
+    meter_was_noisy: bool = False
 
     @property
     def confirmed_at_hz(self) -> float:
@@ -171,7 +174,8 @@ def signed_harmonics(setup: Setup, loads: list[Load], is_rough: bool = False) ->
     columns = static.coefficients_lsb, np.hypot(static.sigmas_lsb, allowances_lsb), noise_lsb
     coefficients, sigmas, noise = (np.pad(column, (2, 0)) for column in columns)
     if (meter := meter_shape(setup, loads)) is None:
-        return SignedHarmonics(fits, static, coefficients, sigmas, noise, unchecked, gap)
+        found = SignedHarmonics(fits, static, coefficients, sigmas, noise, unchecked, gap)
+        return replace(found, meter_was_noisy=bool(of_kind(loads, RAMP)))
     comparison = compared(meter, coefficients, sigmas, setup.sine)
     coefficients, narrowed = merged(meter, coefficients, sigmas)
     # The spectrum counts by the square of this ratio, so further probes gain that much less.

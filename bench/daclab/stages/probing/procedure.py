@@ -38,6 +38,7 @@ from daclab.stages.probing.estimator import (
 )
 from daclab.stages.probing.prober import LOW, Probe, Prober
 from daclab.stages.probing.station import StationFit
+from daclab.stages.shape.estimator import meter_shape
 from daclab.stages.shape.procedure import can_measure_shape, measure_shape
 from daclab.stages.survey.choice import usable
 from daclab.stages.survey.estimator import Candidate
@@ -151,7 +152,7 @@ def _choose_stations(
         bench,
         wanted_lsb or _good_lsb(bench.setup),
         deadline.share(_SURVEY_SHARE),
-        can_measure_shape(bench.instruments),
+        has_meter=meter_shape(bench.setup, bench.loads) is not None,
     )
 
     def at(place: Candidate | None, harmonics: int) -> Setup | None:

@@ -27,6 +27,11 @@ _MOST_UNEXPLAINED = 0.6
 _GROSS = 12
 # Above the audio band, few DACs can be taken to be static without a second frequency to show it.
 _LONE_HZ = 20e3
+_NOISY_METER = Notice(
+    "noisy-meter",
+    "The meter's readings of the ramps scatter too much to fix the curve's shape, so the shape is "
+    "the spectrum's. Let the meter integrate for at least one cycle of the mains.",
+)
 
 
 def _disagree(fit: StationFit) -> np.ndarray:
@@ -84,7 +89,7 @@ def _static_warning(found: SignedHarmonics) -> list[Notice]:
         f"{'' if is_low else ', and no limit on its shape is decided'}. Connect a meter, or set "
         "dut.static_to_hz if you know the part."
     )
-    return [Notice("static-assumed" if is_low else "not-static", message)]
+    return [Notice("static-assumed", message) if is_low else Notice("not-static", message)]
 
 
 def _converter_warning(found: SignedHarmonics) -> list[Notice]:
@@ -112,6 +117,7 @@ def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list
     if any(fit.silent or fit.unexplained > most_unexplained for fit in fits):
         return [*warnings, contradiction("The readings contradict their own probes")]
     warnings += _static_warning(found) + gap_warning(found.gap_samples) + _converter_warning(found)
+    warnings += [_NOISY_METER] if found.meter_was_noisy else []
     warnings += difference_warning(found.meter) if found.meter else _dynamic_warning(found)
     if names := _named([jam_lsb(fit) for fit in fits]):
         message = (

@@ -40,6 +40,7 @@ class _ToneSweep:
 
     def __init__(self, bench: GuardedBench) -> None:
         self._bench, self._guard = bench, bench.guard
+        bench.guard.accepts_moves = False
         # Half scale leaves room for an interpolator's overshoot.
         self._cycle = replace(bench.setup.sine, margin=2 ** (bench.setup.bits - 2)).cycle()
         self._amplitude_lsb = float(abs(harmonics_of(self._cycle, 1)[1]))

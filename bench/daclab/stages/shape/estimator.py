@@ -19,6 +19,8 @@ PURPOSE, KIND = "shape", "ramp"
 _WINDOWS = 32
 #: Up to this order the meter's harmonics count. The few above it show how rough the curve is.
 HIGHEST = 23
+# A harmonic with a larger sigma than this, in LSB and against the sine, is beyond use.
+_NOISY_LSB, _NOISY_SHARE = 0.1, 1e-4
 _METER_STEPS_V = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
@@ -75,9 +77,16 @@ def _window_means(ramp: Ramp, sine: Sine) -> Floats:
 
 
 def meter_shape(setup: Setup, loads: list[Load]) -> MeterShape | None:
-    """None if the run had no meter."""
+    """None if the run had no meter, or one too noisy to tell more than the spectrum does."""
     if not (read := of_kind(loads, KIND)):
         return None
+    found = _from_windows(setup, read)
+    most_lsb = max(_NOISY_LSB, _NOISY_SHARE * setup.sine.amplitude)
+    # H4 has the readings' noise, and little of the other errors.
+    return found if found.sigmas_lsb[4] <= most_lsb else None
+
+
+def _from_windows(setup: Setup, read: list[Load]) -> MeterShape:
     count, volts = len(read) // 2, np.array([np.mean(load.volts) for load in read])
     means = np.array([_window_means(Ramp(**load.about), setup.sine) for load in read])
     up, down = slice(count), slice(None, count - 1, -1)

@@ -22,7 +22,7 @@ _MOST_SAMPLES = 2**15
 # The first window is held this long before it counts, since the output has just jumped to it.
 _SETTLING_S, _MOST_SETTLING_READINGS = 1.5, 50
 # The two passes may differ at one window by so many times the usual, and by this many LSB.
-_ODD_RATIO, _ODD_LSB = 8, 0.3
+_ODD_RATIO, _ODD_LSB = 12, 0.3
 # No working meter reads a window this share of the span apart.
 _MOST_GAP = 0.005
 
@@ -71,7 +71,7 @@ def _both_passes(bench: Bench) -> None:
         np.abs(first_v - second_v - per_code_v * (first_codes - second_codes)),
         abs(per_code_v),
     )
-    if gaps_v.max() > _ODD_RATIO * np.percentile(gaps_v, 75) + _ODD_LSB * lsb_v + meter_step_v(
+    if gaps_v.max() > _ODD_RATIO * np.median(gaps_v) + _ODD_LSB * lsb_v + meter_step_v(
         first_v
     ):
         raise Spoiled(
