@@ -15,8 +15,9 @@ class Manifest(TypedDict, total=False):
     #: By role. A point has each instrument's identity and settings, and a sweep its identity.
     instruments: dict[str, Any]
 
-    #: When a copy of the run was given other limits.
+    #: When a copy of the run was given other limits, and by which release.
     judged_again: str
+    judged_by: str
 
     # Of a point.
     conditions: dict[str, Any]

@@ -31,7 +31,8 @@ def _as_judged(estimate: Estimate, run: Manifest) -> Estimate:
         return [check.verdict for check in judge(found, limits)]
 
     predates_format_3 = "setup" in run and run["setup"].get("static_to_hz") is None
-    if "judged_again" in run or not predates_format_3:
+    # Release 0.2.0 could judge a run again too, but did not sign it.
+    if "judged_by" in run or not predates_format_3:
         return with_dc_errors(estimate)
     if run.get("format") == 1 and estimate.sight.smooth and limits.get("inl_lsb"):
         estimate = replace(estimate, warnings=(*estimate.warnings, SMOOTH_ONLY))

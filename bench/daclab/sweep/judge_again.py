@@ -18,6 +18,7 @@ from daclab.store.folder import MANIFEST, claim, read_manifest, write_json
 from daclab.store.journal import JOURNAL
 from daclab.store.point import load_point
 from daclab.sweep.result import ERROR, load_sweep, pending_points
+from daclab.version import VERSION
 
 _NOMINAL = tuple(f"dut.{key}" for key in NOMINAL_KEYS)
 
@@ -77,7 +78,7 @@ def _with_limits(manifest: Manifest, study: Study, tree: dict[str, Any]) -> Mani
     with study.document.locating():
         config = with_limits(manifest.get("config", {}), bits, tree)
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    return manifest | {"config": config, "judged_again": now}
+    return manifest | {"config": config, "judged_again": now, "judged_by": VERSION}
 
 
 def _manifests(folder: Path, study: Study | None) -> dict[Path, Manifest]:

@@ -71,9 +71,7 @@ def _both_passes(bench: Bench) -> None:
         np.abs(first_v - second_v - per_code_v * (first_codes - second_codes)),
         abs(per_code_v),
     )
-    if gaps_v.max() > _ODD_RATIO * np.median(gaps_v) + _ODD_LSB * lsb_v + meter_step_v(
-        first_v
-    ):
+    if gaps_v.max() > _ODD_RATIO * np.median(gaps_v) + _ODD_LSB * lsb_v + meter_step_v(first_v):
         raise Spoiled(
             f"the meter read one window of codes as {first_v[gaps_v.argmax()]:.6g} V, and then as "
             f"{second_v[gaps_v.argmax()]:.6g} V. Check its leads and the source"
