@@ -1,240 +1,38 @@
-"""Play the staircases over every code, and then again where a step is near a limit.
+"""Play the staircases over every code, and then again where a step is near a limit."""
 
-Each pattern is guarded against the bench's faults:
-
-- A lost signal leaves no cell above the blank.
-- Each pattern has other gaps than the last, so a stale one reads like its predecessor.
-- One whose gain is out of the ordinary is read again before it is believed.
-- A level has no sign. So if a cell comes near its reference, or the two readings of a code
-  disagree, the references move further away. They do so too where glitches are large.
-"""
-
-import itertools
 import math
-from collections import deque
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daclab.config.model import Limits
-from daclab.model.arrays import Floats, Ints
 from daclab.model.curve import Curve
 from daclab.model.readings import of_kind
 from daclab.procedure.clock import Deadline
-from daclab.procedure.guard import Spoiled, retaken
 from daclab.procedure.guarded import GuardedBench
+from daclab.stages.codes.staircases.climber import Climber
 from daclab.stages.codes.staircases.estimator import every_step
 from daclab.stages.codes.staircases.heights import rounding_share
-from daclab.stages.codes.staircases.layout import KIND, Staircases
+from daclab.stages.codes.staircases.layout import KIND
 from daclab.stages.codes.staircases.receiver import Option, Receiver
 from daclab.stages.codes.staircases.traces import (
     LEAST_PERIODS,
-    Folder,
-    Levels,
-    TimeAxis,
     Unsteady,
-    combined,
 )
 from daclab.stages.probing.estimator import SignedHarmonics
 from daclab_drivers import OverloadError
 
-#: Patterns are read until a code's noise is this small, if there is time.
-TARGET_SIGMA_LSB = 0.015
+# Patterns are read until a code's noise is this small, if there is time.
+_TARGET_SIGMA_LSB = 0.015
 # With more noise than this in a code, the worst step's margin is over 0.7 LSB.
 _MOST_SIGMA_LSB = 0.1
 # The share of the time that the first pass plans for. The rest is for retakes and close steps.
 _FIRST_PASS = 0.85
+# Each round of close steps halves the noise.
 _ROUNDS = 3
-# A cell this low, in LSB, might be on the wrong side of its reference.
-_LEAST_HEIGHT_LSB = 1.5
-# One that is lower still reads at least 3 LSB off. An older analyzer misreads this share of a step.
-_FOLDED_LSB, _SCALE_SHARE = 2.5, 0.3
-# A glitch is taken out well while it makes no more than this share of a cell's power.
-_MOST_GLITCH_SHARE = 0.2
-# A change of gain under this needs no second look.
-_STEADY_SHARE = 0.015
-_RECENT, _FIRST_PATTERNS = 9, 2
-
-
-class _TooNear(Spoiled):
-    """The references must move further away."""
-
-
-@dataclass(frozen=True)
-class _Reading:
-    """By cell, in LSB."""
-
-    about: Staircases
-    heights_lsb: Floats
-    sigma_lsb: float
-    periods: int
-    #: The most that a glitch adds to any fine cell's power, as a share of it.
-    glitch_share: float
-
-    def fine_windows(self) -> list[tuple[Ints, Floats]]:
-        """Each one's codes, and their levels above its reference."""
-        window_of = self.about.window_of
-        return [
-            (
-                window.codes,
-                np.sign(window.first_code - window.reference_code)
-                * self.heights_lsb[window_of == n],
-            )
-            for n, window in enumerate(self.about.windows)
-            if window.stride == 1
-        ]
-
-
-class _Climber:
-    """Takes one pattern after another, and compares each with those before it."""
-
-    def __init__(self, bench: GuardedBench, receiver: Receiver, option: Option) -> None:
-        self._bench, self._receiver, self._option = bench, receiver, option
-        self._turns, self._axis = itertools.count(), TimeAxis()
-        self._recent: deque[_Reading] = deque(maxlen=_RECENT)
-        self._gain_changes: deque[float] = deque(maxlen=_RECENT)
-        # How far the references had to move for the last two patterns.
-        self._widenings = [0, 0]
-
-    def periods_for(self, code_sigma_lsb: float) -> int:
-        """By the noise that the last patterns had, which the survey may have missed part of."""
-        sigmas_lsb = [each.sigma_lsb * math.sqrt(each.periods) for each in self._recent]
-        sigma_lsb = float(np.median([self._option.sigma_lsb, *sigmas_lsb]))
-        return replace(self._option, sigma_lsb=sigma_lsb).periods_for(code_sigma_lsb)
-
-    def take(self, first_codes: list[int], periods: int) -> None:
-        layout, setup = self._option.layout, self._bench.setup
-        most, widenings = layout.most_widenings(setup), min(self._widenings)
-        attempts = itertools.count()
-
-        def once() -> _Reading:
-            nonlocal widenings
-            attempt = next(attempts)
-            about = layout.staircases(setup, first_codes, next(self._turns), widenings)
-            try:
-                reading = self._read(about, periods)
-                self._check(reading, is_last_resort=widenings == most)
-                if not attempt and self._is_noisier(reading):
-                    raise Spoiled("was far noisier than those before it")
-                if self._has_odd_gain(reading):
-                    again = layout.staircases(setup, first_codes, next(self._turns), widenings)
-                    first, reading = reading, self._read(again, periods)
-                    # A change that lasts is no fault, since the join measures it.
-                    if _gain_change(first, reading, 0) > self._steady_share():
-                        raise Spoiled("changed its gain")
-            except Spoiled as fault:
-                self._axis.is_known = False
-                # A passing fault needs only a retake, so the references stay for one more attempt.
-                widenings = min(widenings + (attempt > 0 or isinstance(fault, _TooNear)), most)
-                low, high = (about.slots.codes.min(), about.slots.codes.max())
-                raise type(fault)(
-                    f"the staircase over codes {low} to {high} {fault}. Check the cable and the "
-                    "source, and that no instrument drops samples"
-                ) from None
-            return reading
-
-        self._recent.append(reading := retaken(self._bench, once, most + 3))
-        is_fine = reading.about.is_fine
-        is_tall = (reading.heights_lsb > 0.85 * reading.about.heights_lsb)[is_fine].all()
-        has_room = bool(is_tall) and reading.glitch_share < _MOST_GLITCH_SHARE / 16
-        self._widenings = [self._widenings[1], max(widenings - has_room, 0)]
-
-    def _read(self, about: Staircases, periods: int) -> _Reading:
-        option, folder = self._option, Folder(about)
-        carrier, third = self._receiver.read(self._bench, option, about, periods)
-        stretch = folder.stretch_of(carrier[0], self._axis)
-        levels = combined(np.vstack([folder.periods(trace, stretch) for trace in carrier]))
-        self._keep("carrier", levels)
-        heights_lsb, sigmas_lsb = levels.volts / option.lsb_v, levels.sigmas_v / option.lsb_v
-        usual_lsb = float(np.median(heights_lsb[about.is_fine]))
-        sigma_lsb = float(np.sqrt(np.mean(sigmas_lsb[about.is_fine] ** 2)))
-        if usual_lsb < max(2 * heights_lsb[0], _LEAST_HEIGHT_LSB):
-            raise Spoiled("was not heard")
-        if sigma_lsb * math.sqrt(levels.periods) > 4 * option.sigma_lsb + 0.02 * usual_lsb:
-            raise Unsteady("read differently from one period to the next")
-        glitch_share = 0.0
-        if third:
-            thirds = combined(np.vstack([folder.periods(trace, stretch) for trace in third]))
-            self._keep("third", thirds)
-            least_v = np.maximum(thirds.volts - thirds.volts[0] - 4 * np.median(thirds.sigmas_v), 0)
-            ratios = (np.array([thirds.volts, least_v]) / np.maximum(levels.volts, 1e-30))[
-                :, about.is_fine
-            ]
-            glitch_share = float((ratios[1].max() / max(np.median(ratios[0]), 1e-30)) ** 2 - 1) / 8
-        return _Reading(about, heights_lsb, sigma_lsb, levels.periods, glitch_share)
-
-    def _keep(self, name: str, levels: Levels) -> None:
-        """To a thousandth of an LSB."""
-        decimals = math.ceil(-math.log10(self._option.lsb_v * 1e6 / 1000))
-        self._bench.keep(f"{name}_uv", np.round(1e6 * levels.volts, decimals).tolist())
-        self._bench.keep(f"{name}_sigma_uv", np.round(1e6 * levels.sigmas_v, decimals).tolist())
-
-    def _check(self, reading: _Reading, is_last_resort: bool) -> None:
-        last, about = self._recent[-1] if self._recent else None, reading.about
-        if last and len(last.heights_lsb) == len(reading.heights_lsb):
-            is_fine = about.is_fine
-            moved = (reading.heights_lsb - last.heights_lsb)[is_fine]
-            due = (about.heights_lsb - last.about.heights_lsb)[is_fine]
-            if moved @ moved < min(0.1 * due @ due, len(due) * (9 * reading.sigma_lsb**2 + 0.01)):
-                raise Spoiled("read just as the one before it did")
-        windows = reading.fine_windows()
-        lowest_lsb = reading.heights_lsb[1:].min()
-        is_low = lowest_lsb < max(_LEAST_HEIGHT_LSB, 2 * reading.heights_lsb[0])
-        is_low = is_low or reading.glitch_share > _MOST_GLITCH_SHARE
-        if (is_low or any(_runs_backwards(*each) for each in windows)) and not is_last_resort:
-            raise _TooNear("came too near its reference")
-        rounding_lsb = (
-            rounding_share(self._bench.setup) * about.heights_lsb[about.is_fine].max() / 3
-        )
-        for pair in itertools.pairwise((last.fine_windows()[-1:] if last else []) + windows):
-            if _disagree(*pair, reading.sigma_lsb + rounding_lsb):
-                raise _TooNear("read one step in two ways")
-
-    def _is_noisier(self, reading: _Reading) -> bool:
-        """For its height, since much of the noise of a tall cell is in proportion to it."""
-        shares = [
-            each.sigma_lsb * math.sqrt(each.periods) / each.heights_lsb[each.about.is_fine].mean()
-            for each in (*self._recent, reading)
-        ]
-        return reading.sigma_lsb > TARGET_SIGMA_LSB and bool(shares[-1] > 3 * np.median(shares))
-
-    def _steady_share(self) -> float:
-        """An uneven scale looks like a change of gain in every pattern, so the usual one counts."""
-        return _STEADY_SHARE + 4 * float(np.median(self._gain_changes or 0))
-
-    def _has_odd_gain(self, reading: _Reading) -> bool:
-        change = _gain_change(self._recent[-1], reading, -1) if self._recent else 0.0
-        is_odd = change > self._steady_share()
-        self._gain_changes.append(change)
-        return is_odd
-
-
-def _gain_change(before: _Reading, after: _Reading, window: int) -> float:
-    """Beyond noise, from this fine window of one pattern to the first of another."""
-    before_lsb, after_lsb = _shared(before.fine_windows()[window], after.fine_windows()[0])
-    if len(before_lsb) < 3 or np.ptp(before_lsb) < 1:
-        return 0.0
-    change = abs(np.polyfit(before_lsb, after_lsb, 1)[0] - 1)
-    return float(max(change - 5 * after.sigma_lsb / np.ptp(before_lsb), 0))
-
-
-def _shared(first: tuple[Ints, Floats], second: tuple[Ints, Floats]) -> tuple[Floats, Floats]:
-    """What each of two windows read at the codes that both have."""
-    _, in_first, in_second = np.intersect1d(first[0], second[0], return_indices=True)
-    return first[1][in_first], second[1][in_second]
-
-
-def _runs_backwards(codes: Ints, levels_lsb: Floats) -> bool:
-    """Codes on the wrong side of their reference read as if each step fell."""
-    falls = np.diff(levels_lsb[np.argsort(codes)]) < -0.5
-    return bool((falls[:-2] & falls[1:-1] & falls[2:]).any())
-
-
-def _disagree(first: tuple[Ints, Floats], second: tuple[Ints, Floats], sigma_lsb: float) -> bool:
-    """Whether two windows differ on a step by more than an instrument's scale explains."""
-    one_lsb, other_lsb = map(np.diff, _shared(first, second))
-    allowed_lsb = _FOLDED_LSB + _SCALE_SHARE * np.abs(one_lsb) + 14 * sigma_lsb
-    return bool((np.abs(one_lsb - other_lsb) > allowed_lsb).any())
+# An instrument that is unfit for staircases shows it within so many patterns.
+_FIRST_PATTERNS = 2
+# A code's noise may be this share of the tightest limit, and is aimed at the second.
+_MOST_OF_LIMIT, _AIM_OF_LIMIT = 1 / 12, 1 / 50
 
 
 def _close_steps(curve: Curve, limits: Limits) -> np.ndarray:
@@ -259,7 +57,7 @@ def _climb(
     deadline: Deadline,
     sigma_lsb: float,
 ) -> None:
-    climber, layout, limits = _Climber(bench, receiver, option), option.layout, bench.config.limits
+    climber, layout, limits = Climber(bench, receiver, option), option.layout, bench.config.limits
 
     def each_pattern(groups: list[list[int]], sigma_lsb: float, deadline: Deadline) -> None:
         for done, first_codes in enumerate(groups):
@@ -294,10 +92,11 @@ def measure_staircases(
     target_sigma_lsb: float,
 ) -> bool:
     """False, with nothing kept, if the bench cannot show single cells well enough in the time."""
-    wanted_lsb = (bench.config.measure.band_lsb or 0) / 20
+    config, limit_lsb = bench.config, bench.config.limits.defect_lsb or 0.0
     # A loose limit on INL must not loosen the steps, if they have a limit of their own.
-    target_sigma_lsb = min(target_sigma_lsb, (bench.config.limits.defect_lsb or math.inf) / 50)
-    target_sigma_lsb = max(target_sigma_lsb, wanted_lsb, TARGET_SIGMA_LSB)
+    target_sigma_lsb = min(target_sigma_lsb, _AIM_OF_LIMIT * limit_lsb)
+    target_sigma_lsb = max(target_sigma_lsb, (config.measure.band_lsb or 0) / 20, _TARGET_SIGMA_LSB)
+    most_lsb = max(_MOST_SIGMA_LSB, target_sigma_lsb, _MOST_OF_LIMIT * limit_lsb)
     first = len(bench.loads)
     with receiver.prepared(bench):
         least_s = min(map(receiver.time_s, receiver.layouts()), default=math.inf)
@@ -305,11 +104,7 @@ def measure_staircases(
         seconds = max(_FIRST_PASS * deadline.left_s / bench.clock.slowness, 1.3 * least_s)
         layouts = [each for each in receiver.layouts() if receiver.time_s(each) <= seconds]
         options = list(receiver.survey(bench, layouts)) if layouts else []
-        choice = receiver.best(options, target_sigma_lsb, seconds)
-        most_lsb = max(
-            _MOST_SIGMA_LSB, target_sigma_lsb, (bench.config.limits.defect_lsb or 0) / 12
-        )
-        if choice is None:
+        if (choice := receiver.best(options, target_sigma_lsb, seconds)) is None:
             return False
         option, periods = choice
         rounding_lsb = rounding_share(bench.setup) * (option.layout.cells / 2 + option.layout.gap)
@@ -318,7 +113,6 @@ def measure_staircases(
         try:
             _climb(bench, receiver, option, signed, deadline, target_sigma_lsb)
         except (Unsteady, OverloadError) as fault:
-            # An unfit instrument shows it at once. Later on, it is the bench that has failed.
             if len(of_kind(bench.loads[first:], KIND)) > _FIRST_PATTERNS:
                 raise
             bench.spoil(first, str(fault))
