@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from daclab.model.arrays import Z95, Floats
+from daclab.model.arrays import NEPER_PER_DB, Z95, Floats
 from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Estimate, Notice, Sight, contradiction
 from daclab.model.readings import Load, Setup, of_kind, stations
@@ -271,6 +271,10 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     half_lsb, margin_lsb = (
         Z95 * uncertainty.widening * np.sqrt([uncertainty.inl_variance, uncertainty.dnl_variance])
     )
+    if not (setup.predates_format_3 or setup.digitized):
+        # A step and the sine lie far apart on the level scale, and each may have its largest error.
+        scale_share = 2 * NEPER_PER_DB * setup.errors.largest("scale_db")
+        margin_lsb[1:] += scale_share * np.abs(1 + np.diff(inl_lsb))
     worst_sigmas = max(np.sqrt(2 * np.log(max(inferred, 1))) - Z95, 0)
     curve = Curve(
         inl_lsb,
