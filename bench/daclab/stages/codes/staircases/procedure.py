@@ -23,6 +23,8 @@ from daclab_drivers import OverloadError
 
 # Patterns are read until a code's noise is this small, if there is time.
 _TARGET_SIGMA_LSB = 0.015
+# A pass that would take longer than this settles for so many times the noise, in half the time.
+_USUAL_PASS_S, _SLOW_BENCH = 150.0, 1.4
 # With more noise than this in a code, the worst step's margin is over 0.7 LSB.
 _MOST_SIGMA_LSB = 0.1
 # The share of the time that the first pass plans for. The rest is for retakes and close steps.
@@ -60,9 +62,13 @@ def _climb(
     climber, layout, limits = Climber(bench, receiver, option), option.layout, bench.config.limits
 
     def each_pattern(groups: list[list[int]], sigma_lsb: float, deadline: Deadline) -> None:
+        aims = (sigma_lsb, deadline.within(_USUAL_PASS_S)), (_SLOW_BENCH * sigma_lsb, deadline)
         for done, first_codes in enumerate(groups):
-            share_s = deadline.left_s / (len(groups) - done) / bench.clock.slowness
-            periods = receiver.periods_within(layout, share_s, climber.periods_for(sigma_lsb))
+            share = 1 / (len(groups) - done) / bench.clock.slowness
+            periods = max(
+                receiver.periods_within(layout, share * end.left_s, climber.periods_for(aim_lsb))
+                for aim_lsb, end in aims
+            )
             climber.take(first_codes, periods)
 
     if not (limits.dnl_lsb or limits.monotonic):
