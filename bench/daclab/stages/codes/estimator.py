@@ -66,7 +66,7 @@ class _Uncertainty:
     reasons: list[str]
 
 
-def _sigmas_with_glitches(signed: SignedHarmonics, areas: Areas) -> Floats:
+def sigmas_with_glitches(signed: SignedHarmonics, areas: Areas) -> Floats:
     """Above the low harmonics, the probes do not tell a sine's glitches from its steps.
 
     A sine crosses each carry twice, so a glitch of area G adds up to 4 f G to every harmonic.
@@ -92,7 +92,7 @@ def step_model(
         scale_sigma = np.hypot(scale_sigma, min(abs(lines.compression), _MOST_COMPRESSION))
     # A step is read at H2, and a reference is the mean of H1 and H3.
     scale_sigmas = np.hypot(scale_sigma, [gain_sigma[2], gain_sigma[3] / 2])
-    sigmas_lsb, as_format_2 = _sigmas_with_glitches(signed, areas), setup.predates_format_3
+    sigmas_lsb, as_format_2 = sigmas_with_glitches(signed, areas), setup.predates_format_3
     return StepModel(
         setup.sine, signed.coefficients_lsb, sigmas_lsb, scale_sigmas, scanned, as_format_2
     )

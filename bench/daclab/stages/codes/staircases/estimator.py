@@ -1,5 +1,7 @@
 """Every code's level from the staircases, with its band."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from daclab.model.arrays import Z95, Floats
@@ -7,7 +9,8 @@ from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Estimate, Notice, Sight
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.codes.elements import step_orders
-from daclab.stages.codes.estimator import EveryCode, estimate_per_code
+from daclab.stages.codes.estimator import EveryCode, estimate_per_code, sigmas_with_glitches
+from daclab.stages.codes.glitch import Glitches
 from daclab.stages.codes.staircases import format_2
 from daclab.stages.codes.staircases.captures import INPUT
 from daclab.stages.codes.staircases.heights import heights_of
@@ -91,6 +94,9 @@ def every_step(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     if of_kind(loads, format_2.KIND):
         return format_2.every_step(setup, loads, signed)
     joined, converter_lsb = Joined(setup, heights_of(setup, loads)), _converter_step_lsb(loads)
+    if not signed.meter:
+        sigmas_lsb = sigmas_with_glitches(signed, Glitches(setup, loads).areas)
+        signed = replace(signed, sigmas_lsb=sigmas_lsb)
     carrier_hz = setup.sample_rate_hz / of_kind(loads, KIND)[0].about["cycle_samples"]
     smooth_lsb = smooth_errors_lsb(setup, signed, carrier_hz, converter_lsb is not None)
     shaped = Shaped(joined, signed, smooth_lsb)
