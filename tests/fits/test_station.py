@@ -65,7 +65,7 @@ def test_probes_give_each_harmonic_its_sign_and_its_quadrature():
 def test_without_probes_both_signs_stay_in_the_variance():
     setup, loads = station(kinds=["sine"])
     mixture = fit_mixture(observe(Calibration(setup, loads), loads[1:]))
-    assert np.sqrt(mixture.doubt_variance[:2]) == pytest.approx(np.abs(TRUE[:2]), rel=0.05)
+    assert np.sqrt(mixture.sign_variance[:2]) == pytest.approx(np.abs(TRUE[:2]), rel=0.05)
 
 
 @pytest.mark.parametrize("ranges_v", [[], [0.2, 1.0, 5.0]])

@@ -31,7 +31,8 @@ from daclab.stages.codes.staircases.estimator import estimate_by_staircases, has
 from daclab.stages.harmonics.patterns import (
     MAIN,
 )
-from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
+from daclab.stages.probing.cost import probing_work
+from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics
 
 if TYPE_CHECKING:
     from daclab.report.single.view import View

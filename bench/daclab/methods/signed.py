@@ -29,9 +29,10 @@ from daclab.stages.codes.routes import (
     with_route,
 )
 from daclab.stages.codes.staircases.estimator import every_step, has_staircases
+from daclab.stages.probing.cost import probing_work
 from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
 from daclab.stages.probing.findings import details_of, main_carrier
-from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics, probing_work
+from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics
 from daclab.stages.probing.warnings import warnings_of
 
 if TYPE_CHECKING:

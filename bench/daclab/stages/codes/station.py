@@ -33,7 +33,7 @@ from daclab.stages.harmonics.patterns import (
     take_quiet,
 )
 from daclab.stages.probing.prober import LOW
-from daclab.stages.probing.procedure import tuned_to
+from daclab.stages.probing.stations import tuned_to
 from daclab.stages.survey.estimator import Candidate, dynamic_lsb_hz
 from daclab_drivers import InstrumentError
 

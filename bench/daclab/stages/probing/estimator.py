@@ -108,7 +108,7 @@ def jam_lsb(fit: StationFit) -> Floats:
     return noise_lsb * (jammed & (noise_lsb > NEGLIGIBLE_LSB))
 
 
-def sure_quadrature(fit: StationFit) -> Floats:
+def clear_quadrature(fit: StationFit) -> Floats:
     least_lsb = max(NEGLIGIBLE_LSB, 0.01 * np.hypot(fit.in_phase, fit.quadrature).max())
     return fit.quadrature * (
         np.abs(fit.quadrature) > np.maximum(5 * fit.quadrature_sigma, least_lsb)
@@ -158,7 +158,7 @@ def _static(
         if has_core or not is_vouched_for(fits):
             hypotheses = ROUGH_HYPOTHESES if is_rough else HYPOTHESES
             return by_any_law(read, coupling_hz(places), hypotheses)
-    return along_a_line(read, _table([sure_quadrature(fit) for fit in fits]))
+    return along_a_line(read, _table([clear_quadrature(fit) for fit in fits]))
 
 
 def signed_harmonics(setup: Setup, loads: list[Load], is_rough: bool = False) -> SignedHarmonics:

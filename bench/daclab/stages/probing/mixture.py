@@ -1,7 +1,7 @@
 """The first fit of each harmonic, which settles its sign.
 
 The model of `observations` has several optima, such as +c and -c, with or without D. Each is
-weighed by its evidence, and the result is their mixture: a doubtful sign shows up as variance.
+weighed by its evidence, and the result is their mixture: an uncertain sign shows up as variance.
 """
 
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Mixture:
     # off, which differ in sign, move its mean and add a variance of their own.
     widening: Floats
     shift: Floats
-    doubt_variance: Floats
+    sign_variance: Floats
     analyzer_chance: Floats
     log_evidence: float
 
@@ -139,7 +139,7 @@ def fit_mixture(seen: Observations) -> Mixture:
     theta, variance, log_weight = _descend(seen, starts)
     with_analyzer = starts.with_analyzer
     best = np.zeros(len(seen.value), dtype=int)
-    widening, shift, doubt, analyzer_chance = np.zeros((4, len(best)))
+    widening, shift, sign_variance, analyzer_chance = np.zeros((4, len(best)))
     log_evidence = -np.log(seen.variance[seen.used]).sum() / 2
     for row in range(len(best)):
         mine = np.flatnonzero(starts.rows == row)
@@ -156,14 +156,14 @@ def fit_mixture(seen: Observations) -> Mixture:
         far = away**2 > 16 * np.maximum(spread, variance[best[row], 0])
         widening[row] = max(weights @ (spread + away**2 * ~far) / variance[best[row], 0], 1)
         shift[row] = weights @ (away * far)
-        doubt[row] = weights @ (away * far) ** 2 - shift[row] ** 2
+        sign_variance[row] = weights @ (away * far) ** 2 - shift[row] ** 2
         analyzer_chance[row] = weights @ with_analyzer[mine]
     return Mixture(
         theta[best],
         starts.priors[best],
         widening,
         shift,
-        doubt,
+        sign_variance,
         analyzer_chance,
         float(log_evidence),
     )

@@ -41,9 +41,9 @@ class StationFit:
     calibration: Calibration
     in_phase: Floats
     sigma: Floats
-    # The part of `sigma` that further probes could remove, and of that, doubt about the sign.
+    # The part of `sigma` that further probes could remove, and of that, the part due to its sign.
     noise_sigma: Floats
-    doubt: Floats
+    sign_sigma: Floats
     quadrature: Floats
     quadrature_sigma: Floats
     has_quadrature: NDArray[np.bool_]
@@ -168,9 +168,9 @@ def fit_station(station: Station) -> StationFit:
     return StationFit(
         calibration,
         in_phase=refined.mean[:, 0] + mixture.shift,
-        sigma=np.sqrt(scale * mixture.widening * refined.sigma[:, 0] ** 2 + mixture.doubt_variance),
-        noise_sigma=np.sqrt(mixture.widening * refined.noise_sigma**2 + mixture.doubt_variance),
-        doubt=np.sqrt(mixture.doubt_variance),
+        sigma=np.sqrt(scale * mixture.widening * refined.sigma[:, 0] ** 2 + mixture.sign_variance),
+        noise_sigma=np.sqrt(mixture.widening * refined.noise_sigma**2 + mixture.sign_variance),
+        sign_sigma=np.sqrt(mixture.sign_variance),
         quadrature=refined.mean[:, 1],
         quadrature_sigma=np.sqrt(scale) * refined.sigma[:, 1],
         has_quadrature=problem.seen.quadrature.sum(axis=1) > 0,

@@ -11,9 +11,9 @@ from daclab.stages.harmonics.wrap import gap_warning
 from daclab.stages.probing.estimator import (
     NEGLIGIBLE_LSB,
     SignedHarmonics,
+    clear_quadrature,
     is_vouched_for,
     jam_lsb,
-    sure_quadrature,
 )
 from daclab.stages.probing.station import StationFit
 from daclab.stages.shape.merging import difference_warning
@@ -54,7 +54,7 @@ def _dynamic_warning(found: SignedHarmonics) -> list[Notice]:
     main, static = found.fits[0], found.static
     count, amplitude = len(main.sigma), main.calibration.setup.sine.amplitude
     in_phase = static.dynamic_lsb * (np.abs(static.dynamic_lsb) > 5 * static.dynamic_sigmas_lsb)
-    sizes_lsb, removed = np.hypot(sure_quadrature(main), in_phase[:count]), len(found.fits) > 1
+    sizes_lsb, removed = np.hypot(clear_quadrature(main), in_phase[:count]), len(found.fits) > 1
     least_lsb = max(NEGLIGIBLE_LSB, removed * amplitude * from_db(_REMOVED_DBC))
     least_lsb = max(least_lsb, removed * 0.03 * np.abs(main.in_phase).max())
     if not (names := _named([sizes_lsb > least_lsb])):
