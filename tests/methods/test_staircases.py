@@ -107,6 +107,26 @@ def test_the_join_tells_the_instrument_from_a_dac_that_repeats_in_every_window(s
     assert np.abs(np.diff(inl) - np.diff(levels) + 1).max() < 0.05
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_digitizers_bend_is_not_taken_for_a_drift_in_gain(seed):
+    """Both make each window read its shared codes with another slope than the one before."""
+    random, setup = np.random.default_rng(seed), replace(SETUP, bits=12, digitized=True)
+    levels, inputs = curves.r2r(12, np.random.default_rng(920)), np.linspace(-64, 64, 257)
+    bend = np.polyval(random.normal(0, 0.6, 6), inputs / 50) + random.normal(0, 0.05, 257)
+    windows = [about.windows[0] for about in patterns(Layout(8, 3, 32, 8), setup)]
+    codes = np.concatenate([window.codes for window in windows])
+    loads = np.repeat(np.arange(len(windows)), [window.cells for window in windows])
+    references = np.array([window.reference_code for window in windows])[loads]
+    lsb = levels[codes] - levels[references]
+    means = (np.bincount(loads, lsb) / np.bincount(loads) / 2)[loads]
+    lsb += np.interp(lsb - means, inputs, bend) - np.interp(-means, inputs, bend)
+    lsb += random.normal(0, 0.03, len(lsb))
+    variances = np.full(len(lsb), 0.03**2)
+    heights = Heights(codes, references, loads, loads, 0 * loads, loads >= 0, lsb, variances)
+    errors_lsb = end_point_inl(Joined(setup, heights).deviation_lsb) - (levels - np.arange(4096))
+    assert np.abs(np.diff(errors_lsb)).max() < 0.3 and np.abs(errors_lsb).max() < 10
+
+
 def test_what_the_two_readings_of_a_code_disagree_by_is_in_its_variance():
     levels = rough()
     joined = Joined(SETUP, made_up(levels, lambda lsb: 1, lambda load: 1, noise_lsb=0.05))

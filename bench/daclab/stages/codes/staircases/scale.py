@@ -2,7 +2,7 @@
 
 - A gain for each attenuation or range, and one by which a reference above a window differs from
   one below it. An even-order bend in a digitizer makes that large.
-- A gain for each pattern, which scatters and also drifts from one pattern to the next.
+- A gain for each pattern, which scatters, drifts and may jump from one pattern to the next.
 - The instrument's own curve, as a cubic spline. It repeats in every window, while the gaps vary,
   so no curve of the DAC's can pose as it. An analyzer's is a relative error against the height in
   decibels. A digitizer's is an error against its input, which its coupling keeps about 0 V.
@@ -12,7 +12,8 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg, ndimage, sparse
 from scipy.interpolate import BSpline
 
 from daclab.model.arrays import Floats
@@ -21,13 +22,16 @@ from daclab.stages.codes.staircases.heights import Heights
 # As sigmas: a setting's gain; then the least scatter, drift over a run, and size of the curve.
 _SETTING_SIGMA = 0.02
 _LEAST_SIGMAS = np.array([1e-4, 3e-3, 1e-4])
-# Each grows in such steps, for as long as the readings become likelier.
-_STEP, _MOST_STEPS, _MOVES = 3.0, 7, np.eye(3, dtype=int)
+# Each grows in such steps, for as long as the readings become likelier. The gain's grow only a
+# little, since a bend in the instrument's curve could otherwise pass for a steady drift.
+_STEP, _MOST_STEPS, _MOVES = 3.0, (4, 1, 7), np.eye(3, dtype=int)
+# A jump shows between the medians of so many patterns, by this share and this many times the usual.
+_BESIDE_JUMP, _LEAST_JUMP, _JUMP_OVER_USUAL = 3, 0.005, 8
 # An older analyzer's error ripples every 10 dB. Knots 1.3 dB apart follow that.
 _KNOT_NEPERS = 0.15
 _DIGITIZER_KNOTS = 48
-# Between neighbouring coefficients of the spline.
-_CORRELATION = 0.8
+# Between neighbouring coefficients of the spline's ripple. Its overall bend is this much larger.
+_CORRELATION, _BEND = 0.8, 3.0
 
 
 class Scale:
@@ -35,6 +39,7 @@ class Scale:
         self._heights, self._digitized = heights, digitized
         self._steps: tuple[int, ...] = (1, 0, 3)
         self._loads = int(heights.loads.max()) + 1
+        self._jumps = _jump_variances(heights)
         self._members = [
             np.flatnonzero(heights.settings == each) for each in range(heights.settings.max() + 1)
         ]
@@ -76,11 +81,11 @@ class Scale:
     def _precision(self, sigmas: Floats) -> tuple[Floats, float]:
         """The prior's inverse covariance, and the log of its determinant."""
         scatter, drift, curve = sigmas**2
-        order = np.arange(1, self._loads + 1) / self._loads
+        walk = np.cumsum(drift / self._loads + self._jumps)
         blocks = [
             _SETTING_SIGMA**2 * np.eye(1 + len(self._members)),
-            scatter * np.eye(self._loads) + drift * np.minimum.outer(order, order),
-            *(curve * linalg.toeplitz(_CORRELATION ** np.arange(len(k) - 4)) for k in self._knots),
+            scatter * np.eye(self._loads) + np.minimum.outer(walk, walk),
+            *(curve * _spline_covariance(len(knots) - 4) for knots in self._knots),
         ]
         log_determinant = -sum(float(np.linalg.slogdet(block)[1]) for block in blocks)
         return linalg.block_diag(*map(np.linalg.inv, blocks)), log_determinant
@@ -102,6 +107,27 @@ class Scale:
             if best == self._steps:
                 return tried(best)[1]
             self._steps = best
+
+
+def _jump_variances(heights: Heights) -> Floats:
+    """For each pattern, the square of any lasting change in its cells' size from those before it.
+
+    Such a change may be the DAC's own. The codes that the patterns share then tell.
+    """
+    ratios = heights.lsb / (heights.codes - heights.references)
+    gains = ndimage.median(ratios, heights.loads, np.arange(heights.loads.max() + 1))
+    runs = sliding_window_view(np.pad(gains, _BESIDE_JUMP, "edge"), _BESIDE_JUMP)
+    medians = np.median(runs, axis=1)
+    changes = np.abs(medians[_BESIDE_JUMP:-1] - medians[: -_BESIDE_JUMP - 1])
+    least = max(_LEAST_JUMP, _JUMP_OVER_USUAL * float(np.median(changes)))
+    return np.asarray(changes**2 * (changes > least))
+
+
+def _spline_covariance(count: int) -> Floats:
+    apart = np.arange(count)
+    return np.asarray(
+        linalg.toeplitz(_CORRELATION**apart + _BEND**2 * np.exp(-((3 * apart / count) ** 2)))
+    )
 
 
 def _spline(places: Floats, knots: Floats) -> sparse.csr_array:
