@@ -42,6 +42,8 @@ _TOGGLE_SHARE = 0.7
 # The steps that a round chooses among: of each low order, in local features, and odd ones.
 # The cost of choosing grows as the square of their number.
 _OF_AN_ORDER, _IN_FEATURES, _ODD_STEPS = 48, 400, 100
+# Kept back from the scan, so that one bad range of codes can be found and its two ends toggled.
+_CLOSING_IN = WINDOW * 32 + _TOGGLE * 32
 
 
 def steps_work(setup: Setup, effort: Effort) -> Work:
@@ -148,7 +150,8 @@ def _toggle_and_scan(toggler: Toggler, deadline: Deadline, target_sigma_lsb: flo
     window_s = bench.time_s(WINDOW)
     fewest = fewest_windows(bench.setup, bench.effort)
     before_test = deadline.reserving(bench.time_s(_TOGGLE * _HELD_OUT))
-    before_scan = before_test.reserving(fewest * window_s)
+    closing_in_s = bench.time_s(_CLOSING_IN) * bool(fewest)
+    before_scan = before_test.reserving(fewest * window_s + closing_in_s)
 
     def further() -> int:
         spare_s = _SCAN_SHARE * before_scan.left_s

@@ -24,7 +24,7 @@ from daclab_drivers import OverloadError
 # Patterns are read until a code's noise is this small, if there is time.
 _TARGET_SIGMA_LSB = 0.015
 # A pass that would take longer than this settles for so many times the noise, in half the time.
-_USUAL_PASS_S, _SLOW_BENCH = 150.0, 1.4
+_USUAL_PASS_S, _SLOW_BENCH = 185.0, 1.4
 # With more noise than this in a code, the worst step's margin is over 0.7 LSB.
 _MOST_SIGMA_LSB = 0.1
 # The share of the time that the first pass plans for. The rest is for retakes and close steps.
