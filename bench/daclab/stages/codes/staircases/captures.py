@@ -13,7 +13,7 @@ from daclab.model.readings import Setup
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments, driver_faults
 from daclab.procedure.self_test import CodePair
-from daclab.stages.codes.staircases.layout import KIND, Layout, Staircases
+from daclab.stages.codes.staircases.layout import INPUT, KIND, Layout, Staircases
 from daclab.stages.codes.staircases.receiver import Option, Receiver, cycle_lengths
 from daclab.stages.codes.staircases.traces import SPARE_TIME, Trace
 from daclab_drivers import OverloadError
@@ -21,8 +21,6 @@ from daclab_drivers.digitizers.record import Record
 
 #: The kind of the constant patterns that show the coupling and the noise.
 HELD = "held"
-#: The series with the mean of a load's first capture, and the converter's step.
-INPUT = "input_v"
 # The filter is a triangle two cycles long, which has nulls at DC and at every other harmonic.
 # So the middle third of a slot feels nothing of its neighbours. Part of that is left for timing.
 _SLOT_CYCLES, _SETTLING_SLOTS, _SETTLED_CYCLES = 3, 0.4, 1.6

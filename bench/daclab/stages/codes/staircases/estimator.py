@@ -12,12 +12,11 @@ from daclab.stages.codes.elements import step_orders
 from daclab.stages.codes.estimator import EveryCode, estimate_per_code, sigmas_with_glitches
 from daclab.stages.codes.glitch import Glitches
 from daclab.stages.codes.staircases import format_2
-from daclab.stages.codes.staircases.captures import INPUT
 from daclab.stages.codes.staircases.heights import heights_of
 from daclab.stages.codes.staircases.joining import Joined
-from daclab.stages.codes.staircases.layout import KIND, Staircases
+from daclab.stages.codes.staircases.layout import INPUT, KIND, Staircases
+from daclab.stages.codes.staircases.pairs import slow_error
 from daclab.stages.codes.staircases.shape import Shaped, smooth_errors_lsb
-from daclab.stages.codes.staircases.slow_check import slow_error
 from daclab.stages.codes.weights import Architecture, unary_bits_in
 from daclab.stages.probing.estimator import SignedHarmonics
 

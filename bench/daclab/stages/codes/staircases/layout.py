@@ -22,6 +22,8 @@ from daclab.model.arrays import Ints
 from daclab.model.readings import Setup
 
 KIND = "staircases"
+#: A digitizer's series, with the mean of a load's first capture and the converter's step.
+INPUT = "input_v"
 # Boards want a multiple of this many samples.
 _GRAIN = 16
 # Slots with no carrier open each pattern. They show the noise, and where the pattern begins.
