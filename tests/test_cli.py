@@ -151,7 +151,9 @@ def test_the_example_configurations_run(path):
         return
     plan = daclab.plan(path)
     assert plan.loads > 0
-    if plan.points == 1 and path.stem != "manual":
+    # The others need a person, a board or a user's program. tests/desk runs them on stand-ins.
+    needs_a_desk = path.stem in ("manual", "arduino", "command") or "micropython" in path.stem
+    if plan.points == 1 and not needs_a_desk:
         keys = SMALLER.get(path.stem, {})
         assert daclab.run({"include": str(path), **keys}).verdict in (None, "pass")
 

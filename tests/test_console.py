@@ -1,6 +1,7 @@
 """Closing a Windows console, imitated: a thread calls the handlers, and the process then ends."""
 
 import ctypes
+import signal
 import threading
 import time
 from types import SimpleNamespace
@@ -35,6 +36,14 @@ class Generator(Source):
 
     def stop(self):
         self.console.is_on = False
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_as_in_a_console():
+    """A shell starts background jobs with it ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("event", [CLOSE, LOG_OFF, SHUT_DOWN])

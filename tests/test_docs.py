@@ -137,6 +137,7 @@ def test_temperature_sweep(script):
     assert re.findall(r"(-?\d+) C: peak", script("temperature_sweep.py")) == ["-40", "25", "85"]
 
 
+@pytest.mark.slow
 def test_lot_screening(script):
     good, bad = script("lot_screening.py").splitlines()
     assert good == "SN-001 pass" and bad.startswith("SN-002 fail")
@@ -149,6 +150,7 @@ def test_a_neighbours_instrument_as_the_analyzer(script, package, model):
     assert model in daclab.load("out").run["instruments"]["analyzer"]["identity"]
 
 
+@pytest.mark.slow
 def test_a_phase_of_an_openhtf_test():
     # In a process of its own, since importing OpenHTF takes over Ctrl-C.
     blank = "import runpy, sys, matplotlib.figure as f; f.Figure.savefig = lambda *a, **k: None"

@@ -55,7 +55,7 @@ def test_estimators_are_pure():
         waiting += {ROOT / "bench" / f"{name.replace('.', '/')}.py" for name in names} - paths
     modules = [".".join(("daclab", *p.relative_to(package).with_suffix("").parts)) for p in paths]
     allowed = "numpy scipy math numbers dataclasses functools itertools typing collections "
-    allowed += "__future__ daclab.errors daclab.units"
+    allowed += "__future__ statistics daclab.errors daclab.units"
     for path in paths:
         for name in imports(path):
             known = (*allowed.split(), *modules)
@@ -105,6 +105,7 @@ def test_help_needs_neither_numpy_nor_rich():
 
 
 @pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_commands_work_once_installed(tmp_path, route):
     def call(*words, **options):
         return subprocess.run(list(map(str, words)), cwd=tmp_path, check=True, **options)

@@ -220,6 +220,7 @@ def test_an_unfinished_run_resumes(release, copy):
 
 
 @each_release
+@pytest.mark.slow
 def test_a_sweep_cut_short_resumes(release, copy):
     out = copy(release.stored / "sweep-cut-short")
     finished = contents(out / "point-0001", "run.json", "*.jsonl")

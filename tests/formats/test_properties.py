@@ -138,6 +138,7 @@ def try_damaged(path, seed, edits):
 
 
 @pytest.mark.parametrize("examples", [60, pytest.param(250, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_damaged_files(path, examples):
     damage = given(seed=st.sampled_from(SEEDS), edits=EDITS)
     settings(max_examples=examples)(damage(try_damaged))(path)

@@ -22,6 +22,7 @@ def verdicts(bench, method="signed", **sections):
     return result, {check.name: check.verdict for check in result.checks}
 
 
+@pytest.mark.slow
 def test_a_good_part_passes_and_keeps_its_smooth_curve():
     result, found = verdicts(ModelBench(good()))
     assert found == {"inl_lsb": "pass", "smooth_inl_lsb": "pass"}
@@ -35,6 +36,7 @@ def test_a_good_part_passes_and_keeps_its_smooth_curve():
     [(np.s_[:6], 5 - np.arange(6)), (np.s_[1500:1508], 20), (np.s_[3001:3002], -3)],
     ids=["rail", "raised range", "one code"],
 )
+@pytest.mark.slow
 def test_a_defect_that_the_smooth_curve_misses_fails(tmp_path, codes, change_lsb):
     levels = good()
     levels[codes] += change_lsb
@@ -70,6 +72,7 @@ def test_a_plain_failure_takes_no_further_readings():
     assert bench.time_s < 180
 
 
+@pytest.mark.slow
 def test_the_scan_is_made_fine_enough_to_see_one_code_that_breaks_a_limit():
     levels = good(11)
     levels[1301] += 0.7

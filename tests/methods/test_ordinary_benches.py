@@ -180,6 +180,7 @@ def test_correction_is_shown_under_the_analyzers_own_product():
 
 
 @pytest.mark.parametrize("harmonics", [31, pytest.param(63, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_per_code_on_lab(harmonics):
     levels = curves.r2r(12, np.random.default_rng(1))
     bench = OrdinaryBench(levels, 1, "lab")
@@ -189,6 +190,7 @@ def test_per_code_on_lab(harmonics):
 
 
 @pytest.mark.parametrize("harmonics", [15, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_bow_too_small_to_resolve_stays_in_the_per_code_band(harmonics):
     levels = curves.r2r(14, np.random.default_rng(60001))
     result = OrdinaryBench(levels, 60001, "entry").run("per-code", measure={"harmonics": harmonics})

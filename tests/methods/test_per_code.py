@@ -55,6 +55,7 @@ def test_falling_and_vanishing_steps():
 
 
 @pytest.mark.parametrize(("first", "second"), [(31, 15), slow(None, None)])
+@pytest.mark.slow
 def test_the_faulty_elements_are_named(first, second):
     code = np.arange(2**12)
     segments = np.random.default_rng(0).normal(0, 0.1, 32)
@@ -72,6 +73,7 @@ def test_the_faulty_elements_are_named(first, second):
     assert hinted.details["structure"]["unary_bits"] == 6
 
 
+@pytest.mark.slow
 def test_a_rail_shorter_than_a_reference_span_is_toggled_step_by_step():
     levels = curves.bowed(14, 1)
     levels[:4] += 0.97 * (levels[4] - levels[:4])
@@ -80,6 +82,7 @@ def test_a_rail_shorter_than_a_reference_span_is_toggled_step_by_step():
     assert result.dnl_lsb[1:9] == pytest.approx([-0.97] * 4 + [0] * 4, abs=0.05)
 
 
+@pytest.mark.slow
 def test_no_limit_on_dnl_passes_where_the_scan_would_miss_a_bad_step():
     bench = ModelBench(curves.bowed(10, 1), 1, noise_dbc=-72)
     result = bench.run("per-code", measure={"harmonics": 15}, limits={"dnl_lsb": 10})
@@ -89,6 +92,7 @@ def test_no_limit_on_dnl_passes_where_the_scan_would_miss_a_bad_step():
 
 
 @pytest.mark.parametrize("bits", [10, slow(12)])
+@pytest.mark.slow
 def test_forty_codes_on_the_rail(bits):
     result, inl = measure(curves.railed(bits, np.random.default_rng(0), 40))
     assert curves.rms_error(result.inl_lsb, inl) < 0.3
@@ -105,6 +109,7 @@ def test_forty_codes_on_the_rail(bits):
         slow(curves.bent_bits, 12),
     ],
 )
+@pytest.mark.slow
 def test_a_curve_outside_the_model_is_covered_or_flagged(shape, bits):
     result, inl = measure(shape(bits, np.random.default_rng(3)), limits={"dnl_lsb": 0.9})
     flagged = "model-misfit" in [warning.code for warning in result.warnings]
@@ -158,6 +163,7 @@ def test_the_meter_on_chosen_codes():
 @pytest.mark.parametrize(
     ("dnl_lsb", "effort"), [(2, {"harmonics": 31, "max_time_s": 600}), slow(1, {})]
 )
+@pytest.mark.slow
 def test_a_short_bad_range_is_found_and_measured(dnl_lsb, effort):
     levels = curves.bowed(14, 0.3)
     levels[5003:5015] += 4

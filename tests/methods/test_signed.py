@@ -96,6 +96,7 @@ def test_undeclared_ac_coupling_does_not_bend_the_curve():
 @pytest.mark.parametrize(
     ("bits", "runs", "noise_dbc", "max_time_s"), [(11, 16, -87, 75), slow(14, 20, -105, None)]
 )
+@pytest.mark.slow
 def test_the_band_is_honest_on_the_noisy_bench(bits, runs, noise_dbc, max_time_s):
     parts, time = [part(bits, seed) for seed in range(runs)], {"max_time_s": max_time_s}
     results = [

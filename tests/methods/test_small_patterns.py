@@ -57,6 +57,7 @@ def test_windows_cover_every_step_but_the_skipped_ones(skipped):
     ("effect", "size", "part", "area_v_s"),
     [("skew", 8, "reversing", 80e-9), slow("glitch", 20, "same_sign", 20e-9)],
 )
+@pytest.mark.slow
 def test_a_glitch_is_reported_and_kept_out_of_the_steps(tmp_path, effect, size, part, area_v_s):
     bench = bench_with({effect: size}, "slow", bits=9)
     result = bench.run("per-code", tmp_path, measure={"harmonics": 15}, **STATIC)

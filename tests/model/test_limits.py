@@ -228,7 +228,7 @@ def test_a_stored_run_keeps_its_verdict_until_it_is_judged_again(estimate, kept,
     stored = Findings(estimate, run)
     assert stored.verdict == kept
     assert stored.estimate.warns("earlier-rules") == (kept != today)
-    assert Findings(estimate, run | {"judged_again": "now"}).verdict == today
+    assert Findings(estimate, run | {"judged_again": "now", "judged_by": "0.3.0"}).verdict == today
     assert Findings(estimate, run | {"setup": {"static_to_hz": 0.0}}).verdict == today
 
 

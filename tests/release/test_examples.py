@@ -156,6 +156,7 @@ def test_each_configuration_is_planned_as_it_stands_with_no_connection(path):
 
 
 @each("starter", "shared-bench", "short-buffer", *MAKES)
+@pytest.mark.slow
 def test_a_smooth_curve(release, name, keys):
     (result,) = run(release, name, keys)
     assert (result["method"], result["verdict"]) == ("signed", None)
@@ -182,6 +183,7 @@ def test_other_makes(name):
 
 
 @each("demo")
+@pytest.mark.slow
 def test_the_demo_proves_its_correction(release, name, keys):
     (result,) = run(release, name, keys)
     assert result["correction"]["improvement_db"] > 3
@@ -201,6 +203,7 @@ def test_magnitude_holds_the_truth_in_its_envelope(release):
 
 
 @each("per-code")
+@pytest.mark.slow
 def test_per_code(release, name, keys):
     (result,) = run(release, name, keys)
     assert [check["name"] for check in result["checks"]] == ["inl_lsb", "dnl_lsb"]

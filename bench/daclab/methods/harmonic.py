@@ -29,12 +29,10 @@ from daclab.procedure.effort import Effort, efforts_for
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
 from daclab.procedure.plan import Band, plan_k, plan_tone, usable_band
+from daclab.stages.harmonics.calibration import MAIN
 from daclab.stages.harmonics.check import harmonic_steps
 from daclab.stages.harmonics.corrected_sine import measure_corrected
 from daclab.stages.harmonics.correction import correction_proof
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-)
 from daclab.stages.probing.estimator import median_band_lsb
 from daclab.stages.shape.procedure import can_measure_shape, shape_cost
 from daclab_drivers.base import Step
@@ -148,14 +146,12 @@ class HarmonicMethod(Method):
             -1
         ]
         usual_s = self.usual_time_s(config, setup, efforts[0]) or time_s(with_limits[0][1])
-        least_s = time_s(without_limits[-1][1])
+        # A meter's windows are read even if they take the run over its time.
+        least_s = time_s(without_limits[-1][1]) - shape_s / (1 - MARGIN)
         max_time_s = allowed_time_s(config, least_s, max(usual_s, time_s(leanest)))
         lacking_s = max(min(time_s(work) for _, work in with_limits) - max_time_s, 0)
-        return next(
-            Budget(effort, work, max_time_s, lacking_s)
-            for effort, work in with_limits + without_limits
-            if time_s(work) <= max_time_s
-        )
+        fitting = (each for each in with_limits + without_limits if time_s(each[1]) <= max_time_s)
+        return Budget(*next(fitting, without_limits[-1]), max_time_s, lacking_s)
 
     def forecast(self, config: Config, instruments: Instruments, setup: Setup) -> Plan:
         analyzer, budget = instruments.analyzer, self.budget(config, instruments, setup)

@@ -28,9 +28,7 @@ from daclab.stages.codes.routes import (
 )
 from daclab.stages.codes.scanning import WINDOW, further_windows
 from daclab.stages.codes.staircases.estimator import estimate_by_staircases, has_staircases
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-)
+from daclab.stages.harmonics.calibration import MAIN
 from daclab.stages.probing.cost import probing_work
 from daclab.stages.probing.procedure import MAX_PROBED, probe_harmonics
 

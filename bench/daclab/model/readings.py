@@ -144,6 +144,18 @@ class Level:
     code: int
 
 
+BLANK = "blank"
+
+
+@dataclass(frozen=True)
+class Blank:
+    """About a blank. It stands for the patterns of this frame, repeated so often in the buffer."""
+
+    size: int
+    cycles: int
+    repeats: int
+
+
 class Tone(NamedTuple):
     """Which harmonic was read, and how."""
 

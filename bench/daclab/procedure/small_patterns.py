@@ -7,16 +7,15 @@ the leak is weaker. A *blank*, which has no lines of its own there, shows what i
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
 
 from daclab.model.arrays import Floats, Ints
 from daclab.model.pattern import Frame, short_frame, spread
+from daclab.model.readings import BLANK, Blank
 from daclab.procedure.bench import Bench
 
-BLANK = "blank"
 #: Patterns up to this share of full scale are small: they are 30 dB under a full-scale sine.
 SMALL_SHARE = 1 / 32
 # Many sources refuse a shorter pattern.
@@ -27,15 +26,6 @@ _APART_RBWS = 6
 _LEAK_OVER_NOISE = 7
 # Each try lengthens the buffer this much, which cuts a marker's power to a sixteenth or less.
 _LENGTHENING = 4
-
-
-@dataclass(frozen=True)
-class Blank:
-    """About a blank. It stands for the patterns of this frame, repeated so often in the buffer."""
-
-    size: int
-    cycles: int
-    repeats: int
 
 
 class Frames:

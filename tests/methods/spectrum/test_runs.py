@@ -72,6 +72,7 @@ def test_a_spur_just_over_the_limit_does_not_pass_where_the_bench_is_noisy(spur_
     assert result.verdict == "fail" or (coupling_hz and result.verdict == "inconclusive")
 
 
+@pytest.mark.slow
 def test_traces_read_a_sideband_at_its_peak_and_a_spur_that_the_coupling_hides():
     spurs_dbc = {3e3: -45, TONE_HZ - 300: -52}
     part, simulate = Part(BOWED, TONE_HZ, seed=5, spurs_dbc=spurs_dbc), {"highpass_hz": 200e3}
@@ -201,6 +202,7 @@ def test_an_analyzer_that_cannot_be_set_says_so_and_passes_nothing_unseen(method
     assert result.verdict == "inconclusive"
 
 
+@pytest.mark.slow
 def test_traces_find_small_spurs_and_a_stored_run_gives_the_same_figures(tmp_path):
     part = Part(BOWED, 13e6, headroom_db=6, spurs_dbc={17.3e6: -84})
     simulate = {"clock_spur_dbc": -62, "clock_offset_ppm": 20}

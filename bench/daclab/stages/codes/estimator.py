@@ -18,11 +18,9 @@ from daclab.stages.codes.lines import Lines
 from daclab.stages.codes.scan import Scan, misses_of
 from daclab.stages.codes.toggles import Span, all_toggles, spans_of
 from daclab.stages.codes.weights import Architecture, Structure, UnseenTest, unary_bits_of
-from daclab.stages.harmonics.calibration import Calibration
-from daclab.stages.harmonics.patterns import MAIN
+from daclab.stages.harmonics.calibration import LOW, MAIN, Calibration
 from daclab.stages.probing.estimator import SignedHarmonics, listed, signed_harmonics
 from daclab.stages.probing.findings import details_of, main_carrier
-from daclab.stages.probing.prober import LOW
 from daclab.stages.probing.warnings import warnings_of
 
 PURPOSE = "steps"

@@ -15,8 +15,7 @@ import numpy as np
 from daclab.model.arrays import NEPER_PER_DB, Z95, Floats, from_db
 from daclab.model.estimate import Carrier
 from daclab.model.pattern import Frame
-from daclab.model.readings import Load, Setup, of_kind, stations
-from daclab.procedure.small_patterns import BLANK
+from daclab.model.readings import BLANK, Load, Setup, of_kind, stations
 from daclab.stages.codes.lines import Squared, squared, step_and_glitch
 from daclab.stages.harmonics.calibration import Reading
 

@@ -17,8 +17,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from daclab.model.pattern import Frame
-from daclab.model.readings import Load, of_kind
-from daclab.procedure.small_patterns import BLANK, Blank
+from daclab.model.readings import BLANK, Blank, Load, of_kind
 from daclab.stages.harmonics.calibration import Calibration, Reading
 
 # Noise alone reads this many times its mean power once in fifty readings.

@@ -22,6 +22,7 @@ from daclab.procedure.small_patterns import SMALL_SHARE, Frames
 from daclab.stages.codes.estimator import PURPOSE
 from daclab.stages.codes.glitch import Areas
 from daclab.stages.codes.lines import Lines
+from daclab.stages.harmonics.calibration import LOW
 from daclab.stages.harmonics.comb import take_comb
 from daclab.stages.harmonics.frequencies import setup_at
 from daclab.stages.harmonics.patterns import (
@@ -32,7 +33,6 @@ from daclab.stages.harmonics.patterns import (
     station_of,
     take_quiet,
 )
-from daclab.stages.probing.prober import LOW
 from daclab.stages.probing.stations import tuned_to
 from daclab.stages.survey.estimator import Candidate, dynamic_lsb_hz
 from daclab_drivers import InstrumentError

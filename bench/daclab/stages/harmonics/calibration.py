@@ -9,6 +9,10 @@ from daclab.model.arrays import NEPER_PER_DB, Floats, to_db
 from daclab.model.floor import Floor
 from daclab.model.readings import Load, Setup, Tone, of_kind
 
+#: Harmonics up to here carry most of the curve, and get the repeats and the checks.
+MAIN = 15
+#: Harmonics up to here always get a quadrature pair, and are read at a second frequency.
+LOW = 7
 #: The patterns that are a full-scale sine, with or without probes.
 SINES = ("sine", "probe", "quadrature", "reversed")
 #: The dynamic part may not be in strict proportion to frequency. This share of what was removed,

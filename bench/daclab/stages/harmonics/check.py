@@ -9,16 +9,11 @@ from daclab.procedure.attenuator import STEP_DB
 from daclab.procedure.guard import Noise
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import is_pinned
+from daclab.stages.harmonics.calibration import MAIN
 from daclab.stages.harmonics.comb import find_tone, take_comb
 from daclab.stages.harmonics.frequencies import higher_setups, setup_at
 from daclab.stages.harmonics.levels import carrier_of
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-    calibration_of,
-    floor_of,
-    plain_sine,
-    station_of,
-)
+from daclab.stages.harmonics.patterns import calibration_of, floor_of, plain_sine, station_of
 from daclab.units import format_hz
 from daclab_drivers import InstrumentError
 from daclab_drivers.base import Step

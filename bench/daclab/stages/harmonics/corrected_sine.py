@@ -4,10 +4,10 @@ from daclab.model.estimate import Estimate
 from daclab.model.readings import of_kind
 from daclab.procedure.guard import Noise
 from daclab.procedure.guarded import GuardedBench
+from daclab.stages.harmonics.calibration import MAIN
 from daclab.stages.harmonics.correction import correction_table
 from daclab.stages.harmonics.levels import plain_levels
 from daclab.stages.harmonics.patterns import (
-    MAIN,
     calibration_of,
     noise_of,
     pattern_of,

@@ -1,5 +1,6 @@
 """Playing whole cycles at the present station, and reading their harmonics."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
@@ -10,15 +11,16 @@ from daclab.model.pattern import harmonics_of, pulse_cycle, spread
 from daclab.model.readings import Played, Station, stations
 from daclab.procedure.guard import Noise, Pattern, Spoiled, retaken
 from daclab.procedure.guarded import GuardedBench
-from daclab.stages.harmonics.calibration import Calibration
+from daclab.stages.harmonics.calibration import MAIN, Calibration
+from daclab.stages.harmonics.wrap import WRAP_ROLE
 from daclab_drivers import OverloadError
 
-#: Harmonics up to here carry most of the curve, and get the repeats and the checks.
-MAIN = 15
 # An analyzer that adds harmonics this large, or compresses the tone this much, is overloaded.
 _OVERLOAD_DBC, _COMPRESSION_DB = -35, 1.0
 # The comb, which is the weakest pattern to come before a quiet one, is 28 dB under a sine.
 _QUIET_DB = 40
+# The nearest line that shows a gap lies this many bandwidths from the tone.
+_CLEAR_RBWS = 8
 
 #: How often to read each harmonic, by decibels of extra attenuation and then by number.
 Schedule = Mapping[float, Mapping[int, int]]
@@ -127,3 +129,13 @@ def take_quiet(bench: GuardedBench, read: Callable[[], None]) -> None:
         read()
 
     retaken(bench, once)
+
+
+def read_wrap_lines(bench: GuardedBench) -> None:
+    """Look for a gap at the wrap while the plain sine plays, unless it has too few cycles."""
+    setup = bench.setup
+    nearest = math.ceil(_CLEAR_RBWS * setup.rbw_hz / setup.line_spacing_hz)
+    lines = nearest * np.arange(1, 5)
+    at_hz = (setup.cycles + lines) * setup.line_spacing_hz
+    if setup.cycles > 2 * lines[-1]:
+        bench.read_at(WRAP_ROLE, lines.tolist(), at_hz)

@@ -5,41 +5,26 @@ puts a line of g M / (N j) of the tone at j lines from it. Harmonic h lies (h - 
 it gets g / (N (h - 1)) at every frequency, just as a static curve would give it.
 """
 
-import math
-
 import numpy as np
 
 from daclab.model.arrays import Complexes
 from daclab.model.estimate import Notice
 from daclab.model.readings import Load, Setup
-from daclab.procedure.guarded import GuardedBench
 
-_ROLE = "wrap"
-# The nearest line that is read lies this many bandwidths from the tone, clear of its skirt.
-_CLEAR_RBWS = 8
+WRAP_ROLE = "wrap"
 # A gap is a whole number of samples. The four lines must all show one, alike within this ratio.
 _LEAST_SAMPLES, _ALIKE = 0.6, 1.6
 
 
-def read_wrap_lines(bench: GuardedBench) -> None:
-    """While the plain sine plays. With few cycles, these lines would lie among its harmonics."""
-    setup = bench.setup
-    nearest = math.ceil(_CLEAR_RBWS * setup.rbw_hz / setup.line_spacing_hz)
-    lines = nearest * np.arange(1, 5)
-    at_hz = (setup.cycles + lines) * setup.line_spacing_hz
-    if setup.cycles > 2 * lines[-1]:
-        bench.read_at(_ROLE, lines.tolist(), at_hz)
-
-
 def gap_samples(setup: Setup, loads: list[Load]) -> float:
     """The gap that the lines beside the tone show, or 0. Most cycles show it best."""
-    read = [load for load in loads if load.tuning and load.tones((_ROLE,))]
+    read = [load for load in loads if load.tuning and load.tones((WRAP_ROLE,))]
     for load in sorted(read, key=lambda each: setup.tuned(each.tuning).cycles)[-1:]:
         tone = max(amplitudes.mean() for amplitudes in load.tones(("witness",)).values())
         share = setup.tuned(load.tuning).cycles / 2**setup.k
         gaps = [
             line.number * amplitudes.mean() / tone / share
-            for line, amplitudes in load.tones((_ROLE,)).items()
+            for line, amplitudes in load.tones((WRAP_ROLE,)).items()
         ]
         if min(gaps) > _LEAST_SAMPLES and max(gaps) < _ALIKE * min(gaps):
             return float(np.median(gaps))

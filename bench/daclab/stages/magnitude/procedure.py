@@ -13,10 +13,10 @@ from daclab.procedure.guard import Noise
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.notch import insert_notch
 from daclab.procedure.self_test import self_test_work
+from daclab.stages.harmonics.calibration import MAIN
 from daclab.stages.harmonics.comb import close_station, find_tone
 from daclab.stages.harmonics.levels import plain_levels, shift_lsb
 from daclab.stages.harmonics.patterns import (
-    MAIN,
     calibration_of,
     noise_of,
     passes_of,

@@ -4,12 +4,12 @@ import numpy as np
 
 from daclab.model.arrays import Floats, from_db
 from daclab.model.readings import Load
-from daclab.procedure.guarded import GuardedBench
 from daclab.stages.probing.station import StationFit
 
 # Second- and third-order intercepts of a poor analyzer, for a product that could not be measured.
 _SECOND_INTERCEPT_DBM, _THIRD_INTERCEPT_DBM = 35, 10
-_CONVERTER = "converter_v"
+#: The series that holds a digitizer's step and noise, as it captured the quiet pattern.
+CONVERTER = "converter_v"
 # An oscilloscope's INL runs to several of its steps, and a converter is seldom built to be much
 # more linear than it is quiet. These are the sigma of its H2, which falls as 1 / h.
 _STEPS, _NOISES = 2.0, 0.5
@@ -17,16 +17,10 @@ _STEPS, _NOISES = 2.0, 0.5
 _QUIET_LSB = 0.6
 
 
-def note_converter(bench: GuardedBench) -> None:
-    """Record a digitizer's step and noise, just after it has captured the quiet pattern."""
-    if digitizer := bench.instruments.digitizer:
-        bench.keep(_CONVERTER, [digitizer.step_v, digitizer.noise_v])
-
-
 def _converter_lsb(fit: StationFit, loads: list[Load]) -> Floats:
     """A digitizer's own curve. It does not fall with the range, so it always counts."""
     setup, numbers = fit.calibration.setup, np.arange(2, len(fit.sigma) + 2)
-    noted = [load.series[_CONVERTER] for load in loads if _CONVERTER in load.series]
+    noted = [load.series[CONVERTER] for load in loads if CONVERTER in load.series]
     if not noted or setup.notch:
         return np.zeros(len(numbers))
     # Amplitudes are in root milliwatts, and one peak volt gives 10 mW.

@@ -8,11 +8,8 @@ from daclab.procedure.cost import Work
 from daclab.procedure.effort import Effort
 from daclab.procedure.plan import is_pinned
 from daclab.procedure.self_test import self_test_work
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-)
+from daclab.stages.harmonics.calibration import LOW, MAIN
 from daclab.stages.harmonics.scale import SCALE_WORK
-from daclab.stages.probing.prober import LOW
 from daclab.stages.probing.stations import CHECKED
 
 
@@ -51,8 +48,9 @@ def measures_scale(setup: Setup, effort: Effort) -> bool:
 def probing_work(config: Config, setup: Setup, effort: Effort) -> Work:
     """The least that `probe_harmonics` does, allowing for the longest survey."""
     work = station_work(setup.harmonics, first_pairs(effort, setup), effort)
-    work += self_test_work(setup.bits) * (2 * effort.spare_loads)
-    if measures_scale(setup, effort):
+    # A survey's first frequency may be too noisy to test every bit, and the test is then repeated.
+    work += self_test_work(setup.bits) * (effort.spare_loads + effort.retunes)
+    if measures_scale(setup, effort) and effort.retunes:
         work += SCALE_WORK
     if effort.retunes and not setup.notch:
         work += Work(2, 0, 24 + effort.passes) * (3 if is_pinned(config) else 6)

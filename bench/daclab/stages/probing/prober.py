@@ -10,11 +10,10 @@ from daclab.model.readings import Setup
 from daclab.procedure.attenuator import STEP_DB
 from daclab.procedure.guard import Noise
 from daclab.procedure.guarded import GuardedBench
-from daclab.stages.harmonics.calibration import Calibration
+from daclab.stages.harmonics.calibration import LOW, MAIN, Calibration
 from daclab.stages.harmonics.comb import take_comb
 from daclab.stages.harmonics.levels import plain_levels, shift_lsb
 from daclab.stages.harmonics.patterns import (
-    MAIN,
     Schedule,
     calibration_of,
     noise_of,
@@ -22,15 +21,13 @@ from daclab.stages.harmonics.patterns import (
     pattern_of,
     plain_sine,
     read_passes,
+    read_wrap_lines,
     refuse_overload,
     take_quiet,
 )
-from daclab.stages.harmonics.wrap import read_wrap_lines
-from daclab.stages.probing.allowances import note_converter
+from daclab.stages.probing.allowances import CONVERTER
 from daclab.stages.probing.refine import law_error
 
-#: Harmonics up to here always get a quadrature pair, and are read at a second frequency.
-LOW = 7
 # Every analyzer makes some of these. One that plainly does makes some of the next two.
 _ANALYZER_ORDERS, _STRONG_ORDERS = 3, 5
 _GOLDEN = (5**0.5 - 1) / 2
@@ -81,7 +78,8 @@ class Prober:
         comb_db = bench.setup.attenuation_db
         if bench.effort.spare_loads:
             take_quiet(bench, lambda: bench.read(self.numbers[: listen_to - 1]))
-            note_converter(bench)
+            if digitizer := bench.instruments.digitizer:
+                bench.keep(CONVERTER, [digitizer.step_v, digitizer.noise_v])
         bench.guard.take(plain_sine(bench), self._read_sine)
         self.setup = bench.setup
         self._choose_sizes()

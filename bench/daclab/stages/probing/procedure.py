@@ -6,6 +6,7 @@ import numpy as np
 
 from daclab.model.readings import Setup
 from daclab.procedure.clock import Deadline
+from daclab.procedure.guard import ATTEMPTS
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.notch import insert_notch
 from daclab.stages.harmonics.comb import close_station, find_tone, take_comb, take_comb_behind_notch
@@ -13,7 +14,7 @@ from daclab.stages.harmonics.patterns import (
     calibration_of,
     read_fundamental,
 )
-from daclab.stages.harmonics.scale import measure_scale
+from daclab.stages.harmonics.scale import SCALE_WORK, measure_scale
 from daclab.stages.harmonics.wrap import gap_samples
 from daclab.stages.probing.cost import first_pairs, measures_scale, station_work
 from daclab.stages.probing.estimator import (
@@ -42,7 +43,8 @@ class Probed:
 
 def _open_station(bench: GuardedBench, prober: Prober, listen_to: int) -> None:
     with bench.tuned(prober.setup, attenuation_db=bench.setup.attenuation_db):
-        take_comb(bench, prober.path_numbers())
+        # An attempt that finds no tone ends quickly, so one brief loss can spoil several.
+        take_comb(bench, prober.path_numbers(), attempts=2 * ATTEMPTS)
         bench.test_data_path()
         prober.take_sine(listen_to)
 
@@ -69,7 +71,7 @@ def _fit_effort(bench: GuardedBench, setups: list[Setup], deadline: Deadline) ->
         bench.effort = bench.effort.leaner()
 
 
-def _measure_analyzer(bench: GuardedBench, probers: list[Prober]) -> None:
+def _measure_analyzer(bench: GuardedBench, probers: list[Prober], deadline: Deadline) -> None:
     """The attenuator's error from the sines just read, and the scale's where it is quietest."""
     calibrations = []
     for prober in probers:
@@ -78,7 +80,10 @@ def _measure_analyzer(bench: GuardedBench, probers: list[Prober]) -> None:
     errors_db = [each.attenuator_error_db for each in calibrations if each.attenuator_error_db]
     if errors_db and not bench.setup.notch:
         bench.learn("attenuator_db", max(errors_db))
-    if measures_scale(bench.setup, bench.effort):
+    # A run with one station has planned no time for the scale, so its first round comes first.
+    needed_s = bench.time_s(SCALE_WORK + station_work(bench.setup.harmonics, 1, bench.effort))
+    has_time = bench.effort.retunes or deadline.allows(needed_s)
+    if measures_scale(bench.setup, bench.effort) and has_time:
         with bench.tuned(min(calibrations, key=lambda each: each.noise_lsb()[2]).setup):
             measure_scale(bench)
 
@@ -96,7 +101,7 @@ def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MA
     probers = [Prober(bench, setup, random) for setup in setups]
     for prober in probers:
         (_open_station if candidates else _open_alone)(bench, prober, listen_to)
-    _measure_analyzer(bench, probers)
+    _measure_analyzer(bench, probers, deadline)
     bench.has_wrap_gap |= gap_samples(bench.setup, bench.loads) > 0
     found = probe_in_rounds(probers, deadline)
     for prober in probers:

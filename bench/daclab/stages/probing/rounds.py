@@ -10,11 +10,8 @@ import numpy as np
 from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
 from daclab.procedure.guarded import GuardedBench
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-    Schedule,
-    passes_of,
-)
+from daclab.stages.harmonics.calibration import LOW, MAIN
+from daclab.stages.harmonics.patterns import Schedule, passes_of
 from daclab.stages.probing.cost import first_pairs
 from daclab.stages.probing.estimator import (
     SignedHarmonics,
@@ -23,7 +20,7 @@ from daclab.stages.probing.estimator import (
     median_band_lsb,
     signed_harmonics,
 )
-from daclab.stages.probing.prober import LOW, Probe, Prober
+from daclab.stages.probing.prober import Probe, Prober
 from daclab.stages.probing.station import StationFit
 from daclab.stages.probing.stations import good_band_lsb
 

@@ -8,14 +8,11 @@ from daclab.model.readings import Setup
 from daclab.procedure.clock import Deadline
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import quickest_rbw_hz
+from daclab.stages.harmonics.calibration import LOW, MAIN
 from daclab.stages.harmonics.frequencies import harmonics_that_fit, setup_at
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-)
 from daclab.stages.probing.estimator import (
     PURPOSE,
 )
-from daclab.stages.probing.prober import LOW
 from daclab.stages.shape.estimator import meter_shape
 from daclab.stages.survey.choice import usable
 from daclab.stages.survey.estimator import Candidate

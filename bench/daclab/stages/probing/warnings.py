@@ -23,6 +23,8 @@ from daclab.units import format_hz
 _REMOVED_DBC = -82
 # No curve of 8 bits or more, however rough, leaves this share of a load's probes unexplained.
 _MOST_UNEXPLAINED = 0.6
+# A converter that may add this much to H4 bends the probes too, and the band allows for that.
+_COARSE_LSB = 1.0
 # Residuals whose squares are this many times too large earn a warning.
 _GROSS = 12
 # Above the audio band, few DACs can be taken to be static without a second frequency to show it.
@@ -114,6 +116,8 @@ def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list
     if any(fit.calibration.is_unsteady for fit in fits):
         return [*warnings, UNSTEADY]
     most_unexplained = _MOST_UNEXPLAINED * max(2 ** (4 - setup.bits / 2), 1)
+    if found.unchecked_lsb[2:3].sum() > _COARSE_LSB:
+        most_unexplained = np.inf
     if any(fit.silent or fit.unexplained > most_unexplained for fit in fits):
         return [*warnings, contradiction("The readings contradict their own probes")]
     warnings += _static_warning(found) + gap_warning(found.gap_samples) + _converter_warning(found)

@@ -9,6 +9,8 @@ import numpy as np
 from daclab.chain.analog import image_frequencies_hz
 from daclab.model.arrays import Floats, from_db
 from daclab.model.pattern import harmonics_of, spread
+from daclab.model.readings import Setup
+from daclab.procedure.aliases import CLEAR_RBWS
 from daclab.procedure.guard import Noise, Pattern, retaken
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.tracking import track
@@ -19,6 +21,18 @@ from daclab_drivers.base import Step
 IMAGES = 4
 TONES_PER_BLOCK = 8
 _TOP_OF_BAND = 0.4
+# A curve puts most of its distortion in the harmonics up to here.
+_MOST_FOLDED = 9
+
+
+def _clear_of_folds(setup: Setup, cycles: int) -> int:
+    """Near a simple fraction of the sample rate, a folded harmonic would beat with the tone."""
+    size = 2**setup.k
+    for nearby in range(cycles, max(cycles * 9 // 10, setup.cycles), -2):
+        lines = (np.arange(3, _MOST_FOLDED + 1) * nearby + size // 2) % size - size // 2
+        if np.abs(lines).min() * setup.line_spacing_hz > CLEAR_RBWS * setup.rbw_hz:
+            return nearby
+    return cycles
 
 
 def _stepped_cycles(bench: GuardedBench, points: int) -> list[int]:
@@ -32,7 +46,8 @@ def _stepped_cycles(bench: GuardedBench, points: int) -> list[int]:
         np.geomspace(setup.cycles, top, points // 2 + 1)[:-1],
         np.linspace(setup.cycles, top, points - points // 2 + 1)[1:],
     ]
-    return np.unique(np.rint(steps).astype(int) // 2 * 2 + 1).tolist()
+    first, *others = (np.rint(steps).astype(int) // 2 * 2 + 1).tolist()
+    return sorted({first, *(_clear_of_folds(setup, cycles) for cycles in others)})
 
 
 class _ToneSweep:

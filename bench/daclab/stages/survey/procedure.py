@@ -8,16 +8,10 @@ from daclab.procedure.clock import Deadline
 from daclab.procedure.guard import ATTEMPTS, Noise
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.plan import is_pinned
-from daclab.stages.harmonics.calibration import DYNAMIC_LEFT
+from daclab.stages.harmonics.calibration import DYNAMIC_LEFT, MAIN
 from daclab.stages.harmonics.comb import find_tone, take_comb
 from daclab.stages.harmonics.frequencies import RATIO, harmonics_that_fit, higher_setups, setup_at
-from daclab.stages.harmonics.patterns import (
-    MAIN,
-    noise_of,
-    plain_sine,
-    refuse_overload,
-    station_of,
-)
+from daclab.stages.harmonics.patterns import noise_of, plain_sine, refuse_overload, station_of
 from daclab.stages.survey.choice import (
     USUAL_HZ,
     Choice,
