@@ -7,7 +7,7 @@ import daclab
 from daclab import InputError, Result, compare
 from daclab.cli import main
 from daclab.model.curve import signed_curve
-from daclab.model.estimate import Estimate, Harmonic, Sight
+from daclab.model.estimate import Capabilities, Estimate, Harmonic
 from daclab.model.levels import DC_LEVELS, curve_from_levels
 from daclab.model.pattern import Sine
 
@@ -77,7 +77,7 @@ def test_smooth_curves_that_differ_disagree():
     def smooth(bow_lsb, highest):
         curve = signed_curve(Sine(8, 11), np.array([0, 0, bow_lsb]), np.array([0, 0, 0.01]))
         return Result(
-            Estimate(Sight("signed", "", smooth=True), 8, curve, (Harmonic(highest, -90),)),
+            Estimate(Capabilities("signed", "", smooth=True), 8, curve, (Harmonic(highest, -90),)),
             {"name": "dac"},
         )
 
@@ -115,7 +115,7 @@ def test_what_cannot_be_compared_is_refused(tmp_path):
         ([metered(), metered(codes=CODES[[0, 255]])], None, "2 codes are common"),
         ([rail, metered(codes=CODES[:20])], None, "does not rise"),
         (
-            [metered(), Result(Estimate(Sight("response", ""), 8, None), {"name": "r"})],
+            [metered(), Result(Estimate(Capabilities("response", ""), 8, None), {"name": "r"})],
             None,
             "no curve",
         ),

@@ -135,7 +135,7 @@ def correction_of(result: Result, points: int = DEFAULT_POINTS) -> Correction:
 
 def _caveat(result: Result, known: Ints) -> str:
     text = "This is computed from the run's curve, and does not include that curve's uncertainty."
-    if result.estimate.sight.smooth:
+    if result.estimate.capabilities.smooth:
         text += " The curve is smooth, so single codes may be further off."
     elif result.estimate.inferred_steps:
         text += " Some codes of the curve were inferred from others, and may be further off."

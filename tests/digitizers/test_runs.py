@@ -126,7 +126,7 @@ def test_staircases_need_no_anti_alias_filter():
     levels = curves.segmented(5, np.random.default_rng(4))
     bench = small_bench(levels, dac_rate_hz=200e3, rate_hz=50e3, order=0, max_points=2**13)
     result = bench.run("per-code", **QUICK)
-    assert "every step measured" in result.estimate.sight.description
+    assert "every step measured" in result.estimate.capabilities.description
     assert_every_step(result, bench, 0.1)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from daclab.findings.single import Findings
 from daclab.model.curve import Curve
-from daclab.model.estimate import Estimate, Harmonic, Notice, Sight
+from daclab.model.estimate import Capabilities, Estimate, Harmonic, Notice
 from daclab.model.levels import DC_LEVELS, curve_from_levels
 from daclab.model.limits import judge
 from daclab.model.quantities import Quantity
@@ -23,7 +23,7 @@ def verdict(limits, *, inl=INL, steps=True, warns=(), method="per-code"):
     warnings = tuple(Notice(code, "") for code in warns)
     (check,) = judge(
         Estimate(
-            Sight(method, "", smooth=method != "meter"),
+            Capabilities(method, "", smooth=method != "meter"),
             14,
             curve,
             (Harmonic(1, 0), H2),
@@ -144,7 +144,7 @@ def inferred(defect_lsb_codes=None, inl=0.0, read=(), **fields):
         smallest_defect_lsb_codes=defect_lsb_codes,
         is_step_read=is_read,
     )
-    return Estimate(Sight("per-code", ""), 6, curve, (Harmonic(1, 0), H2), **fields)
+    return Estimate(Capabilities("per-code", ""), 6, curve, (Harmonic(1, 0), H2), **fields)
 
 
 def verdicts(estimate, **limits):

@@ -4,17 +4,19 @@ import numpy as np
 
 import daclab
 from daclab.model.curve import signed_curve
-from daclab.model.estimate import Estimate, Sight
+from daclab.model.estimate import Capabilities, Estimate
 from daclab.model.limits import judge
 from daclab.model.pattern import Sine
 from daclab_drivers import Meter, StaticSource
 
 
 def test_a_perfect_part_is_seldom_failed_by_a_noisy_smooth_curve():
-    sigmas_lsb, sight = np.r_[0, 0, np.ones(14)], Sight("signed", "", smooth=True)
+    sigmas_lsb, capabilities = np.r_[0, 0, np.ones(14)], Capabilities("signed", "", smooth=True)
 
     def verdict(coefficients_lsb):
-        estimate = Estimate(sight, 10, signed_curve(Sine(10, 13), coefficients_lsb, sigmas_lsb))
+        estimate = Estimate(
+            capabilities, 10, signed_curve(Sine(10, 13), coefficients_lsb, sigmas_lsb)
+        )
         return judge(estimate, {"smooth_inl_lsb": 0.1})[0].verdict
 
     draws = np.random.default_rng(0).normal(size=(200, 16)) * sigmas_lsb

@@ -73,7 +73,7 @@ def _curve_rows(result: Result) -> Iterator[Row]:
 
     figures, inferred = result.figures, inferred_note(result.estimate)
     if figures["inl_peak_lsb"] is not None:
-        scope = ", smooth curve" if result.estimate.sight.smooth else ""
+        scope = ", smooth curve" if result.estimate.capabilities.smooth else ""
         span = f"{figures['inl_min_lsb']:+.2f} to {figures['inl_max_lsb']:+.2f} LSB"
         yield "INL", f"{span}{scope}; band {figures['band_median_width_lsb']:.3f} LSB wide"
     if curve := result.estimate.every_code:

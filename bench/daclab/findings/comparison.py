@@ -77,7 +77,7 @@ class Pair:
         return without_line(self._gap_lsb())
 
     def dnl_difference_lsb(self) -> Floats | None:
-        if self._first.estimate.sight.smooth or self._other.estimate.sight.smooth:
+        if self._first.estimate.capabilities.smooth or self._other.estimate.capabilities.smooth:
             return None
         steps_lsb = np.diff(self._gap_lsb(), prepend=np.nan)
         return None if np.isnan(steps_lsb).all() else steps_lsb
@@ -109,7 +109,9 @@ class Pair:
         return float(agree.mean())
 
     def _is_mirrored(self) -> bool:
-        if not (self._first.estimate.sight.smooth or self._other.estimate.sight.smooth):
+        if not (
+            self._first.estimate.capabilities.smooth or self._other.estimate.capabilities.smooth
+        ):
             return False
         mirrored_lsb = self._first.inl_lsb + self._other.inl_lsb[::-1]
         if np.isfinite(mirrored_lsb).sum() < 16:
@@ -125,8 +127,8 @@ class Pair:
                 "The curves have different end points, so their own INL figures differ. Here they "
                 f"are tied together at codes {self._ends[0]} and {self._ends[1]}."
             )
-        highest = {run.harmonics[-1].number for run in runs if run.estimate.sight.smooth}
-        if sum(run.estimate.sight.smooth for run in runs) == 1:
+        highest = {run.harmonics[-1].number for run in runs if run.estimate.capabilities.smooth}
+        if sum(run.estimate.capabilities.smooth for run in runs) == 1:
             yield (
                 "A smooth curve is compared with a per-code one. The difference includes detail "
                 f"that {max(highest)} harmonics cannot resolve and that their band does not cover."
@@ -136,7 +138,7 @@ class Pair:
                 f"One curve has {min(highest)} harmonics and the other {max(highest)}. The "
                 "difference includes detail that only one resolves."
             )
-        if any(run.estimate.sight.signs_assumed for run in runs):
+        if any(run.estimate.capabilities.signs_assumed for run in runs):
             yield "Signs were assumed, so a large difference may mean only that they are wrong."
         elif self._is_mirrored():
             yield (

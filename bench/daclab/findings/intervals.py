@@ -18,7 +18,7 @@ def intervals(estimate: Estimate, codes: Sequence[int] | None) -> dict[str, Quan
     curve = estimate.every_code or estimate.curve
     if curve is None:
         return {}
-    is_smooth = curve.dnl_margin_lsb is None and estimate.sight.smooth
+    is_smooth = curve.dnl_margin_lsb is None and estimate.capabilities.smooth
     inl = "smooth_inl_lsb" if is_smooth else "inl_lsb"
     limits = {"codes": codes, inl: _TIGHT_LSB, "dnl_lsb": _TIGHT_LSB}
     checks = judge(estimate, limits | {"sfdr_dbc": _TIGHT_DB, "thd_dbc": -_TIGHT_DB})

@@ -34,7 +34,7 @@ def _as_judged(estimate: Estimate, run: Manifest) -> Estimate:
     # Release 0.2.0 could judge a run again too, but did not sign it.
     if "judged_by" in run or not predates_format_3:
         return with_dc_errors(estimate)
-    if run.get("format") == 1 and estimate.sight.smooth and limits.get("inl_lsb"):
+    if run.get("format") == 1 and estimate.capabilities.smooth and limits.get("inl_lsb"):
         estimate = replace(estimate, warnings=(*estimate.warnings, SMOOTH_ONLY))
     kept = with_dc_errors(replace(estimate, earlier_rules=True))
     if verdicts(kept) == verdicts(with_dc_errors(estimate)):
@@ -58,7 +58,7 @@ class Findings:
 
     @property
     def method(self) -> str:
-        return self.estimate.sight.method
+        return self.estimate.capabilities.method
 
     @property
     def bits(self) -> int:

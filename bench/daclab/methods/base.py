@@ -49,7 +49,7 @@ class Plan:
 
 
 class Method(ABC):
-    """One way of measuring. What it can see is the `Sight` of its estimates."""
+    """One way of measuring. What it can see is the `Capabilities` of its estimates."""
 
     #: Of the keys that suit only some methods, those that this one takes.
     takes: ClassVar[tuple[str, ...]] = ()

@@ -158,7 +158,7 @@ class HarmonicMethod(Method):
         assert analyzer is not None
         work, amplitude = budget.work, setup.sine.amplitude
         ramps, shape_s = self._shape_cost(instruments, setup)
-        adapts = budget.effort.spare_loads and self.usual_time_s(config, setup, budget.effort)
+        adapts = budget.effort.automatic_loads and self.usual_time_s(config, setup, budget.effort)
         return Plan(
             setup.method,
             work.loads + work.small_loads + work.timed_loads + ramps,

@@ -19,7 +19,7 @@ from daclab.findings.single import Findings
 from daclab.method_names import METHODS
 from daclab.methods.base import Method, Plan
 from daclab.methods.obstacles import most_telling
-from daclab.model.estimate import Estimate, Notice, Sight, contradiction
+from daclab.model.estimate import Capabilities, Estimate, Notice, contradiction
 from daclab.model.readings import Load, Setup
 from daclab.procedure.guarded import GuardedBench
 from daclab.procedure.instruments import Instruments
@@ -126,9 +126,9 @@ def _estimate_or_explain(method: Method, setup: Setup, loads: list[Load]) -> Est
         if dc_loads := list(filter(is_dc, loads)):
             found = with_volts(found, setup, dc_loads)
     except (ArithmeticError, InputError, np.linalg.LinAlgError):
-        sight = Sight(setup.method, "no result")
+        capabilities = Capabilities(setup.method, "no result")
         return Estimate(
-            sight, setup.bits, None, warnings=(contradiction("The readings fit no curve"),)
+            capabilities, setup.bits, None, warnings=(contradiction("The readings fit no curve"),)
         )
     return found
 

@@ -11,7 +11,7 @@ from daclab.config.model import Config
 from daclab.errors import InputError
 from daclab.methods.harmonic import HarmonicMethod
 from daclab.methods.obstacles import INL, STEPS, Obstacle, against, on_inferred_steps
-from daclab.model.estimate import Estimate, Sight
+from daclab.model.estimate import Capabilities, Estimate
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.procedure.clock import Deadline
 from daclab.procedure.cost import Work
@@ -54,7 +54,7 @@ def _bar_to_single_codes(setup: Setup, effort: Effort) -> tuple[str, str] | None
         return "single codes are not measured through a notch", "remove path.notch"
     if setup.bits > MAX_BITS:
         return f"single codes are measured only up to {MAX_BITS} bits", "use method: meter"
-    if not effort.spare_loads:
+    if not effort.automatic_loads:
         return "single codes take too many patterns for a bench worked by hand", "automate it"
     return None
 
@@ -73,7 +73,7 @@ def _surely_fails(config: Config, found: SignedHarmonics) -> bool:
     return bool(np.max(np.abs(inl_lsb) - 3 * sigma_lsb) > _SURELY_OVER * config.limits.inl_lsb)
 
 
-_SIGHT = Sight("signed", "harmonics with measured signs", smooth=True)
+_CAPABILITIES = Capabilities("signed", "harmonics with measured signs", smooth=True)
 
 
 def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
@@ -82,7 +82,7 @@ def estimate_signed(setup: Setup, loads: list[Load]) -> Estimate:
     steps = every_code(setup, loads, found) if of_kind(loads, "toggle") else None
     steps = every_step(setup, loads, found) if has_staircases(loads) else steps
     return Estimate(
-        _SIGHT,
+        _CAPABILITIES,
         setup.bits,
         found.smooth_curve(setup.sine),
         harmonics,

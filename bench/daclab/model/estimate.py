@@ -51,7 +51,7 @@ class Harmonic:
 
 
 @dataclass(frozen=True)
-class Sight:
+class Capabilities:
     """What a way of measuring can see. Limits, reports and the terminal ask this."""
 
     #: The name that outputs give.
@@ -111,7 +111,7 @@ class Carrier:
 class Estimate:
     """A pure function of readings."""
 
-    sight: Sight
+    capabilities: Capabilities
     bits: int
     curve: Curve | None
     measured: tuple[Harmonic, ...] = ()
@@ -172,7 +172,7 @@ class Estimate:
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            "method": self.sight.method,
+            "method": self.capabilities.method,
             "bits": self.bits,
             **asdict(self.figures),
             "quantities": {name: asdict(found) for name, found in self.quantities.items()},

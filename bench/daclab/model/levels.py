@@ -8,9 +8,9 @@ import numpy as np
 from daclab.errors import InputError
 from daclab.model.arrays import Z95, Floats, Ints
 from daclab.model.curve import Curve
-from daclab.model.estimate import Sight
+from daclab.model.estimate import Capabilities
 
-DC_LEVELS = Sight("meter", "DC levels, code by code")
+DC_LEVELS = Capabilities("meter", "DC levels, code by code")
 
 
 def curve_from_levels(

@@ -151,7 +151,7 @@ def _least_metered_inl(
 
 
 def _smooth_inl(estimate: Estimate, codes: Codes) -> Quantity | str:
-    whole = estimate.curve if estimate.sight.smooth else estimate.smooth_curve
+    whole = estimate.curve if estimate.capabilities.smooth else estimate.smooth_curve
     if whole is None:
         return "this method gives no smooth curve"
     if (curve := between(whole, codes)) is None:

@@ -131,7 +131,7 @@ def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "
     """The largest of a curve's errors. `unseen` gives a reason why some code may be worse."""
     low, high = peak_range(errors.low_lsb, errors.high_lsb)
     if curve.dnl_margin_lsb is None and not (
-        estimate.earlier_rules or estimate.sight.signs_assumed
+        estimate.earlier_rules or estimate.capabilities.signs_assumed
     ):
         low = _least_smooth_peak(errors)
     low = max(low - curve.stray_reading_lsb, 0)
@@ -143,7 +143,7 @@ def peak_error(estimate: Estimate, curve: Curve, errors: Errors, unseen: str = "
         made_of = f" of {len(estimate.measured)} harmonics" if estimate.measured else ""
         notes = [f"smooth curve{made_of}, not single codes"]
     else:
-        notes = ["of every code"] * estimate.sight.smooth + inferred_note(estimate)
+        notes = ["of every code"] * estimate.capabilities.smooth + inferred_note(estimate)
     notes += defect_note(curve)
     is_known = np.isfinite(errors.lsb)
     known, count = int(is_known.sum()), len(is_known)

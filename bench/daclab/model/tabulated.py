@@ -9,17 +9,17 @@ import numpy as np
 from daclab.errors import InputError
 from daclab.model.arrays import Z95, Floats, from_db, to_db
 from daclab.model.curve import Curve, sign_envelope, signed_curve
-from daclab.model.estimate import Estimate, Harmonic, Notice, Sight, name_harmonics
+from daclab.model.estimate import Capabilities, Estimate, Harmonic, Notice, name_harmonics
 from daclab.model.pattern import MAX_HARMONIC, Sine, check_bits
 from daclab.model.published import published_deviation
 
-MAGNITUDES = Sight(
+MAGNITUDES = Capabilities(
     "magnitude", "harmonic magnitudes, signs assumed", smooth=True, signs_assumed=True
 )
 PUBLISHED = replace(
     MAGNITUDES, method="published", description="the published algorithm, signs assumed"
 )
-PHASES = Sight("phase", "harmonics with measured phases", smooth=True)
+PHASES = Capabilities("phase", "harmonics with measured phases", smooth=True)
 SIGNS_ASSUMED = Notice(
     "signs-assumed",
     "Only magnitudes are known, so each harmonic's sign is assumed and this curve is one of many "

@@ -12,9 +12,9 @@ class Effort:
     floor_readings: int = 24
     #: Whether to survey other frequencies, and measure at a second one.
     retunes: bool = True
-    #: Whether readings, and loads, may go on checks and refinements that a result can do without.
-    spare_readings: bool = True
-    spare_loads: bool = True
+    #: Whether readings, and loads, need no person. Only then do they go on optional checks.
+    automatic_readings: bool = True
+    automatic_loads: bool = True
     #: Two readings of a steady tone may differ by this much, besides their scatter.
     steady_db: float = 0.1
     #: Whether real time counts. A person who works slowly must not get a poorer result for it.
@@ -28,9 +28,11 @@ class Effort:
 def efforts_for(instruments: Instruments) -> list[Effort]:
     """From the most thorough to the least complete. A run takes the first that fits its time."""
     lean = Effort().leaner()
-    by_hand = Effort(retunes=False, spare_loads=False, is_timed=False)
+    by_hand = Effort(retunes=False, automatic_loads=False, is_timed=False)
     if instruments.analyzer is not None and instruments.analyzer.by_hand:
-        return [replace(by_hand, passes=1, floor_readings=6, spare_readings=False, steady_db=0.5)]
+        return [
+            replace(by_hand, passes=1, floor_readings=6, automatic_readings=False, steady_db=0.5)
+        ]
     if instruments.source.by_hand:
         return [by_hand, by_hand.leaner()]
     if instruments.are_all_readings_typed:

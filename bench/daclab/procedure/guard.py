@@ -177,7 +177,7 @@ class Guard:
             bench.play(pattern.kind, pattern.codes, pattern.described, pattern.extra_db)
             if find is not None:
                 find()
-            if bench.effort.spare_readings:
+            if bench.effort.automatic_readings:
                 self.witness()
             noise = read()
             self.witness()
@@ -249,7 +249,7 @@ class Guard:
         """
         if self.alike(amplitudes, noise_mw):
             return
-        if beside and self.bench.effort.spare_readings:
+        if beside and self.bench.effort.automatic_readings:
             at_hz = np.full(_FLOOR_READINGS, beside.frequency_hz)
             if self.alike(amplitudes, self.bench.read_noise_mw(at_hz, *beside[1:])):
                 return
@@ -281,7 +281,7 @@ class Guard:
     def silence(self) -> None:
         """Show that the source still takes patterns, by making the last proved tone go."""
         bench = self.bench
-        if self._proved is None or not bench.effort.spare_loads:
+        if self._proved is None or not bench.effort.automatic_loads:
             return
         middle = 2 ** (bench.setup.bits - 1)
         bench.play(

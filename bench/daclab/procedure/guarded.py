@@ -86,7 +86,7 @@ class GuardedBench(Bench):
             require_tone(self, tone_hz, noise_mw)
         except Spoiled:
             wide_hz = min(_RC_TOLERANCE * tone_hz, room_hz)
-            if wide_hz <= within_hz or not self.effort.spare_readings:
+            if wide_hz <= within_hz or not self.effort.automatic_readings:
                 raise
             self.set_clock(ratio)
             search(self, wide_hz, noise_mw, rbw_hz)
@@ -136,7 +136,7 @@ class GuardedBench(Bench):
     @property
     def least_attenuation_db(self) -> float:
         """The attenuation for small patterns."""
-        if not (self.setup.attenuates and self.effort.spare_readings):
+        if not (self.setup.attenuates and self.effort.automatic_readings):
             return self.setup.attenuation_db
         if (pinned_db := self.config.analyzer.attenuation_db) is not None:
             return pinned_db
@@ -146,7 +146,7 @@ class GuardedBench(Bench):
 
     def test_data_path(self) -> None:
         """Test it, unless an earlier test saw every bit or a person would have to load it."""
-        if self.effort.spare_loads and self._tested_lsb > 1:
+        if self.effort.automatic_loads and self._tested_lsb > 1:
             with self.tuned(purpose=self_test.KIND):
                 try:
                     self._tested_lsb = self_test.check_by_analyzer(self, self.least_attenuation_db)

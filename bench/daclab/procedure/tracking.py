@@ -50,7 +50,7 @@ def track(bench: Bench, tone_hz: float, within_hz: float, noise_mw: float) -> No
     within_hz = min(within_hz, bench.setup.fundamental_hz / 2)
     if offers(bench.analyzer, "find_tone"):
         offset_hz = bench.find_tone(tone_hz, within_hz) - tone_hz
-    elif bench.effort.spare_readings:
+    elif bench.effort.automatic_readings:
         offset_hz = peak_offset_hz(bench, tone_hz, noise_mw, bench.setup.rbw_hz)
         offset_hz = float(np.clip(offset_hz, -within_hz, within_hz))
     else:

@@ -24,7 +24,7 @@ def _names(comparison: ComparisonFindings) -> list[str]:
 
 def _draw_curves(names: Sequence[str], results: Sequence[Findings], panel: Axes) -> None:
     for index, (name, run) in enumerate(zip(names, results, strict=True)):
-        colour, smooth = SERIES[index % len(SERIES)], run.estimate.sight.smooth
+        colour, smooth = SERIES[index % len(SERIES)], run.estimate.capabilities.smooth
         columns = [run.inl_lsb, run.inl_low_lsb, run.inl_high_lsb]
         if index:
             columns = list(map(Pair(results[0], run).aligned, columns))

@@ -14,7 +14,7 @@ INL_LABEL = "End-point INL (LSB)"
 
 
 def describe(result: Findings) -> str:
-    return f"{result.bits} bits, {result.estimate.sight.description}"
+    return f"{result.bits} bits, {result.estimate.capabilities.description}"
 
 
 def caption(result: Findings) -> str:
@@ -86,13 +86,13 @@ def is_simulated(result: Findings) -> bool:
 
 def band_name(result: Findings, smooth: bool = True) -> str:
     """`smooth` asks for the smooth curve's, where the result has one."""
-    if result.estimate.sight.signs_assumed:
+    if result.estimate.capabilities.signs_assumed:
         return "envelope over all signs"
-    return "95 % band" + " of the smooth curve" * (smooth and result.estimate.sight.smooth)
+    return "95 % band" + " of the smooth curve" * (smooth and result.estimate.capabilities.smooth)
 
 
 def cannot_resolve(result: Findings) -> str:
-    if not result.estimate.sight.smooth:
+    if not result.estimate.capabilities.smooth:
         return ""
     highest = result.harmonics[-1].number
     codes = max(round(2**result.bits / highest), 1)

@@ -45,11 +45,11 @@ def _worst(values: Floats, first: int = 0) -> str:
 
 
 def _draw_inl(result: Findings, panel: Axes) -> None:
-    estimate, width = result.estimate, 1.8 if result.estimate.sight.smooth else 0.8
+    estimate, width = result.estimate, 1.8 if result.estimate.capabilities.smooth else 0.8
     if rough := estimate.every_code:
         draw_curve(panel, rough.inl_lsb, ORANGE, label="every code", linewidth=0.7)
         draw_band(panel, rough.inl_low_lsb, rough.inl_high_lsb, ORANGE, "95 % band of every code")
-    label = "smooth curve" if estimate.sight.smooth else "INL"
+    label = "smooth curve" if estimate.capabilities.smooth else "INL"
     draw_curve(panel, result.inl_lsb, BLUE, label=label, linewidth=width)
     draw_band(panel, result.inl_low_lsb, result.inl_high_lsb, BLUE, wording.band_name(result))
     if estimate.smooth_curve and wording.limits(result).get("smooth_inl_lsb"):

@@ -41,7 +41,7 @@ def truth_figure(result: Findings, truth_lsb: Floats) -> Figure:
         draw_harmonics(spectrum, result)
         spectrum.legend(loc="upper left", bbox_to_anchor=(0, -0.17), borderaxespad=0)
     label = f"daclab, method {result.method}: {miss(result.inl_lsb)}"
-    width = 2.0 if result.estimate.sight.smooth else 0.6
+    width = 2.0 if result.estimate.capabilities.smooth else 0.6
     draw_curve(panel, result.inl_lsb, BLUE, linewidth=width, label=label)
     label = f"{wording.band_name(result)}, {result.figures['band_median_width_lsb']:.2f} LSB wide"
     draw_band(panel, result.inl_low_lsb, result.inl_high_lsb, BLUE, label)

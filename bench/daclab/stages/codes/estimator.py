@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from daclab.model.arrays import NEPER_PER_DB, Z95, Floats
 from daclab.model.curve import Curve, end_point_inl
-from daclab.model.estimate import Estimate, Notice, Sight, contradiction
+from daclab.model.estimate import Capabilities, Estimate, Notice, contradiction
 from daclab.model.readings import Load, Setup, of_kind, stations
 from daclab.stages.codes.elements import LOCAL_CELLS, region_of
 from daclab.stages.codes.fit import Fit, StepModel, fit_spans
@@ -24,7 +24,7 @@ from daclab.stages.probing.findings import details_of, main_carrier
 from daclab.stages.probing.warnings import warnings_of
 
 PURPOSE = "steps"
-_SIGHT = Sight("per-code", "every code, from harmonics and toggled steps")
+_CAPABILITIES = Capabilities("per-code", "every code, from harmonics and toggled steps")
 # So many draws from the posterior give each code's sigma to 6 %.
 _DRAWS = 128
 # A miss smaller than this does not count against the model, however many sigmas it is.
@@ -303,7 +303,7 @@ def estimate_per_code(
     setup: Setup,
     loads: list[Load],
     find_steps: Callable[[Setup, list[Load], SignedHarmonics], EveryCode] = every_code,
-    sight: Sight = _SIGHT,
+    capabilities: Capabilities = _CAPABILITIES,
 ) -> Estimate:
     signed = signed_harmonics(setup, loads)
     harmonics, steps = listed(signed), find_steps(setup, loads, signed)
@@ -314,7 +314,7 @@ def estimate_per_code(
     if glitches:
         details["glitch"] = glitches.of_major_carry(carrier)
     return Estimate(
-        sight,
+        capabilities,
         setup.bits,
         steps.curve,
         harmonics,

@@ -131,6 +131,6 @@ def measure_glitches(bench: GuardedBench, every_order: bool = False) -> Glitches
     A run that has no reading of them goes on without, so a failure here is no fault.
     """
     found = Glitches(bench.setup, bench.loads)
-    if bench.effort.spare_loads and (not found or every_order):
+    if bench.effort.automatic_loads and (not found or every_order):
         any(bench.tries(setup, partial(_take, bench, every_order)) for setup in _setups(bench))
     return Glitches(bench.setup, bench.loads)

@@ -49,7 +49,7 @@ _CLOSING_IN = WINDOW * 32 + _TOGGLE * 32
 def steps_work(setup: Setup, effort: Effort) -> Work:
     """The least that `measure_steps` does."""
     steps, opening = 2**setup.bits - 1, Work(5, 0, 50 + effort.floor_readings)
-    opening += (GLITCH_WORK + _BLANKS) * effort.spare_loads
+    opening += (GLITCH_WORK + _BLANKS) * effort.automatic_loads
     if steps <= _FEW_STEPS:
         return opening + _TOGGLE * steps + _ANCHOR * (4 + steps // 8)
     toggles = 4 * setup.bits + 32 + _HELD_OUT

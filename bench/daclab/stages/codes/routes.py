@@ -31,7 +31,7 @@ _SURVEY_S = 10.0
 
 def _receiver(instruments: Instruments, setup: Setup) -> Receiver | None:
     analyzer = instruments.analyzer
-    if analyzer is None or not efforts_for(instruments)[0].spare_loads:
+    if analyzer is None or not efforts_for(instruments)[0].automatic_loads:
         return None
     if instruments.digitizer:
         return Captures(instruments, setup)

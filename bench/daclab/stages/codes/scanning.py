@@ -42,7 +42,7 @@ _SURPRISE_SHARE, _SURPRISE_SIGMAS = 0.08, 5
 def fewest_windows(setup: Setup, effort: Effort) -> int:
     """A window's sine needs four samples for each code, which a short buffer may not have."""
     steps = min(max(2**setup.bits // _WINDOWS, _USUAL_STEPS), 2**setup.k // 4)
-    return math.ceil(2**setup.bits / steps) * effort.spare_loads
+    return math.ceil(2**setup.bits / steps) * effort.automatic_loads
 
 
 def further_windows(bench: Bench, limit_lsb: float | None, noise_lsb: float, spare_s: float) -> int:

@@ -97,7 +97,7 @@ class StepStation:
     def frames(self, least_size: int = 0) -> Frames:
         """Frames of at least so many samples, clear of whatever the source leaks."""
         bench, frames = self.bench, Frames(self.bench, least_size)
-        if (key := tuple(frames.frames)) not in self._frames and bench.effort.spare_loads:
+        if (key := tuple(frames.frames)) not in self._frames and bench.effort.automatic_loads:
             small_db = self._extra_db(1)
             noise_mw = partial(
                 self.calibration.noise_mw,
@@ -128,7 +128,7 @@ class StepStation:
 
     def anchor(self, read: Callable[[], Noise] | None = None) -> None:
         bench, size, self._since_anchor = self.bench, 2**self.bench.setup.k, 0
-        if read or self.bench.effort.spare_loads:
+        if read or self.bench.effort.automatic_loads:
             low, codes = int(0.3 * self._count), max(int(SMALL_SHARE * self._count), 8)
             pattern = pattern_of(
                 bench, "anchor", pulse_cycle(size, size // 2, low, low + codes), "anchor"
@@ -163,7 +163,7 @@ class StepStation:
 
         def once() -> list[Load]:
             loads = play(kind)
-            if bench.effort.spare_loads and surprises(loads):
+            if bench.effort.automatic_loads and surprises(loads):
                 self.anchor()
                 what = f"a {kind}, played twice,"
                 for load, again in zip(loads, play("recheck"), strict=True):

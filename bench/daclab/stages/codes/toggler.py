@@ -142,7 +142,9 @@ class Toggler:
         if self._needs_squares[order := order_of(*codes)]:
             return take(as_squares=True)
         nested = take(as_squares=False)
-        may_compare = self.station.bench.effort.spare_loads and order not in self._orders_compared
+        may_compare = (
+            self.station.bench.effort.automatic_loads and order not in self._orders_compared
+        )
         if nested.disagreement < _SURPRISE_SIGMAS or not may_compare:
             return nested
         # A glitch that lasts for many samples does not show at the frequency of the areas.

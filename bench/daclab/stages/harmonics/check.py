@@ -37,7 +37,7 @@ def _steps(bench: GuardedBench, climbs: bool, tunings: ExitStack) -> Iterator[St
 
     def read() -> Noise:
         bench.read_floor([2, 2, bench.setup.harmonics])
-        bench.read(range(2, bench.setup.harmonics + 1) if bench.effort.spare_readings else [2])
+        bench.read(range(2, bench.setup.harmonics + 1) if bench.effort.automatic_readings else [2])
         return floor_of(bench)
 
     def read_sine() -> str:
@@ -74,7 +74,7 @@ def _steps(bench: GuardedBench, climbs: bool, tunings: ExitStack) -> Iterator[St
 
     yield "set up the analyzer", bench.prepare
     yield "find the tone", find
-    if bench.effort.spare_loads:
+    if bench.effort.automatic_loads:
         yield "test each bit of the data path", bench.test_data_path
     yield "read the run's sine and its harmonics", read_sine
     if bench.attenuator.allows(STEP_DB):

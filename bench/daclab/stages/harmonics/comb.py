@@ -102,7 +102,7 @@ def find_tone(bench: GuardedBench, numbers: Iterable[int]) -> Setup:
 
     Returns the setup at which the tone was found.
     """
-    may_move = bench.effort.spare_loads and not (is_pinned(bench.config) or bench.setup.notch)
+    may_move = bench.effort.automatic_loads and not (is_pinned(bench.config) or bench.setup.notch)
     planned, higher = bench.setup, higher_setups(bench) if may_move else []
     take = partial(take_comb, bench, list(numbers))
     if bench.tries(planned, partial(take, 1 if higher else ATTEMPTS)):
@@ -120,7 +120,7 @@ def _witnessed(load: Load) -> float:
 
 def close_station(bench: GuardedBench) -> None:
     """Read the comb's top harmonic again. A clock that slips shows there first."""
-    if not bench.effort.spare_loads:
+    if not bench.effort.automatic_loads:
         return
     comb = of_kind(station_of(bench).loads, "comb")[-1]
     tone, before = max(comb.tones().items())
@@ -129,7 +129,7 @@ def close_station(bench: GuardedBench) -> None:
     def read() -> Noise:
         bench.read([tone.number], extra_db=extra_db)
         (now,) = bench.loads[-1].tones().values()
-        if bench.effort.spare_readings and not bench.setup.notch:
+        if bench.effort.automatic_readings and not bench.setup.notch:
             # A change of gain moves the witnesses too, and the guard judges that itself.
             now = now * _witnessed(comb) / _witnessed(bench.loads[-1])
         if not bench.guard.alike(np.array([now[0], before.mean()]), noise(tone)):

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from daclab.errors import InputError
 from daclab.model.arrays import Z95, Floats, Ints, from_db, to_db
 from daclab.model.curve import Curve
-from daclab.model.estimate import Estimate, Notice, Sight
+from daclab.model.estimate import Capabilities, Estimate, Notice
 from daclab.model.levels import DC_LEVELS, curve_from_levels, sigmas_of_all
 from daclab.model.volts import Volts
 
-RAMP = Sight("ramp", "levels from a capture of a ramp")
+RAMP = Capabilities("ramp", "levels from a capture of a ramp")
 # Fewer degrees of freedom than this say too little of the noise.
 _FEWEST_REPEATS = 8
 # Readings of one code that scatter so many times more than the others' hold a slip or a fault.
@@ -119,7 +119,7 @@ def _with_model(found: Estimate, codes: Ints, sigmas_lsb: Floats, bend: float) -
     from daclab.stages.volts.inference import Readings
 
     assert found.curve is not None
-    if found.sight is RAMP and len(codes) <= np.ptp(codes):
+    if found.capabilities is RAMP and len(codes) <= np.ptp(codes):
         # A ramp with barely a sample for each code may miss some, and no model fits its errors.
         return replace(found, smooth_curve=replace(found.curve, dnl_margin_lsb=None))
     # The fit needs some noise, even where a simulator's levels have none.

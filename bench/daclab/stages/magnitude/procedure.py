@@ -43,9 +43,9 @@ def magnitude_work(setup: Setup, effort: Effort) -> Work:
     work = Work(
         1, 0, effort.floor_readings // 2 + 7 + main * effort.passes, setup.harmonics - 1 - main
     )
-    work += Work(readings=main + 2 * _ATTENUATED_REPEATS) * effort.spare_readings
+    work += Work(readings=main + 2 * _ATTENUATED_REPEATS) * effort.automatic_readings
     opening = Work(1, 0, 12 + _PATH_POINTS * effort.passes) + self_test_work(setup.bits)
-    return work + opening * effort.spare_loads
+    return work + opening * effort.automatic_loads
 
 
 def _quickest(bench: Bench, numbers: list[int], rbws_hz: list[float]) -> tuple[float, int]:
@@ -86,12 +86,12 @@ def _step_attenuator(bench: GuardedBench, numbers: list[int], rbw_hz: float) -> 
     """Read these 10 dB down, then those that moved where product and noise together are least."""
     bench.guard.witness(STEP_DB, rbw_hz)
     read_passes(bench, {STEP_DB: passes_of(bench, numbers)}, rbw_hz)
-    if bench.effort.spare_readings:
+    if bench.effort.automatic_readings:
         _settle_doubtful(bench, numbers, rbw_hz)
     calibration = calibration_of(bench)
     levels = plain_levels(calibration, bench.loads[-1])
     offered_db = bench.attenuator.steps_db()[1:]
-    repeats = _ATTENUATED_REPEATS if bench.effort.spare_readings else 1
+    repeats = _ATTENUATED_REPEATS if bench.effort.automatic_readings else 1
     for number in numbers:
         if product_lsb := analyzer_product_lsb(bench.setup, number, levels[number]):
             errors_lsb = {
@@ -100,7 +100,7 @@ def _step_attenuator(bench: GuardedBench, numbers: list[int], rbw_hz: float) -> 
                 for db in offered_db
             }
             extra_db = min(errors_lsb, key=errors_lsb.__getitem__)
-            if extra_db > STEP_DB or bench.effort.spare_readings:
+            if extra_db > STEP_DB or bench.effort.automatic_readings:
                 bench.guard.witness(extra_db)
                 bench.read_floor([number] * (repeats // 2), extra_db)
                 bench.read([number], repeats, extra_db=extra_db)
@@ -111,14 +111,14 @@ def _read_sine(bench: GuardedBench) -> Noise:
     numbers = list(range(2, setup.harmonics + 1))
     first_hz, _ = _quickest(bench, numbers, [setup.rbw_hz, *_wider_hz(bench)])
     count = max(
-        len(numbers) // 2 * bench.effort.spare_readings, bench.effort.floor_readings // 2, 6
+        len(numbers) // 2 * bench.effort.automatic_readings, bench.effort.floor_readings // 2, 6
     )
     bench.read_floor(np.rint(np.linspace(2, setup.harmonics, count)), rbw_hz=first_hz)
     read_passes(bench, {0.0: passes_of(bench, numbers)}, first_hz)
     bench.guard.witness(rbw_hz=first_hz)
     if first_hz == setup.rbw_hz:
         bench.read(
-            _under(bench, _WEAK) if bench.effort.spare_readings else [], 3 - bench.effort.passes
+            _under(bench, _WEAK) if bench.effort.automatic_readings else [], 3 - bench.effort.passes
         )
     elif noisy := _under(bench, _SCATTER_LIMITED):
         rbw_hz, repeats = _quickest(bench, noisy, [setup.rbw_hz, first_hz])
@@ -126,14 +126,14 @@ def _read_sine(bench: GuardedBench) -> Noise:
     if bench.attenuator.allows(STEP_DB):
         _step_attenuator(bench, numbers[: _LOW_ORDERS - 1], first_hz)
         levels = plain_levels(calibration_of(bench), bench.loads[-1])
-        if bench.effort.spare_readings and analyzer_product_lsb(bench.setup, 2, levels[2]):
+        if bench.effort.automatic_readings and analyzer_product_lsb(bench.setup, 2, levels[2]):
             _step_attenuator(bench, numbers[_LOW_ORDERS - 1 : _STRONG_ORDERS - 1], first_hz)
     return noise_of(bench)
 
 
 def _measure_here(bench: GuardedBench) -> None:
     bench.test_data_path()
-    find = None if bench.effort.spare_loads else bench.lock_on
+    find = None if bench.effort.automatic_loads else bench.lock_on
     if bench.setup.notch:
         read_fundamental(bench, bench.attenuator.steps_db(most=1)[1:], find)
         insert_notch(bench)
@@ -146,6 +146,6 @@ def _measure_here(bench: GuardedBench) -> None:
 def measure_magnitude(bench: GuardedBench) -> Setup:
     """Returns the setup at which the sine was read."""
     numbers = np.rint(np.geomspace(2, bench.setup.harmonics, _PATH_POINTS)).astype(int).tolist()
-    with bench.tuned(find_tone(bench, numbers) if bench.effort.spare_loads else None):
+    with bench.tuned(find_tone(bench, numbers) if bench.effort.automatic_loads else None):
         _measure_here(bench)
         return bench.setup

@@ -76,7 +76,7 @@ class Prober:
         """With the comb taken: listen for interference up to this harmonic, and read the sine."""
         bench = self.bench
         comb_db = bench.setup.attenuation_db
-        if bench.effort.spare_loads:
+        if bench.effort.automatic_loads:
             take_quiet(bench, lambda: bench.read(self.numbers[: listen_to - 1]))
             if digitizer := bench.instruments.digitizer:
                 bench.keep(CONVERTER, [digitizer.step_v, digitizer.noise_v])
@@ -85,7 +85,7 @@ class Prober:
         self._choose_sizes()
         if (
             self.setup.attenuation_db != comb_db
-            and bench.effort.spare_loads
+            and bench.effort.automatic_loads
             and not self.setup.notch
         ):
             # What overloaded the sine may have bent the comb.
@@ -95,20 +95,20 @@ class Prober:
         bench, effort = self.bench, self.bench.effort
         count = effort.floor_readings // (1 if self.setup.harmonics > LOW else 2)
         bench.read_floor(np.rint(np.geomspace(2, self.setup.harmonics, max(count, 6))))
-        if effort.spare_readings and not self.setup.notch:
+        if effort.automatic_readings and not self.setup.notch:
             read_wrap_lines(bench)
         self.steps_db = dict.fromkeys(self.numbers, (0.0,))
         first = {0.0: dict.fromkeys(self.numbers, 1)}
         if len(self.bench.attenuator.steps_db()) > 1:
-            tried = MAIN if effort.spare_readings else _ANALYZER_ORDERS
+            tried = MAIN if effort.automatic_readings else _ANALYZER_ORDERS
             first[STEP_DB] = dict.fromkeys(self.numbers[: tried - 1], 1)
         read_passes(bench, first)
-        if not effort.spare_readings:
+        if not effort.automatic_readings:
             bench.guard.witness()
         if STEP_DB in first:
             bench.guard.witness(STEP_DB)
             self._choose_steps()
-        if effort.spare_readings:
+        if effort.automatic_readings:
             for extra_db, counts in sorted(
                 self.schedule(self.numbers[: MAIN - 1], 1).items(), reverse=True
             ):
@@ -131,7 +131,7 @@ class Prober:
         refuse_overload(self.bench)
         always = _STRONG_ORDERS if any(shifts_lsb.values()) else _ANALYZER_ORDERS
         for number, moved_lsb in shifts_lsb.items():
-            if moved_lsb or (number <= always and bench.effort.spare_readings):
+            if moved_lsb or (number <= always and bench.effort.automatic_readings):
                 # A product in quadrature with the DAC's harmonic moves it by less than its size.
                 product_lsb = 2 * moved_lsb
                 self.steps_db[number] = _best_steps(

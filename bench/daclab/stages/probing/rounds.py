@@ -76,7 +76,7 @@ def _read_high_quadrature(
         bench, high = prober.bench, prober.numbers[LOW - 1 : MAIN - 1]
         work = Work(1, 1, len(high) * bench.effort.passes + 4) * 2
         is_needed = high and clear_quadrature(fit)[LOW - 3 : LOW - 1].any()
-        if is_needed and bench.effort.spare_loads and deadline.allows(bench.time_s(work)):
+        if is_needed and bench.effort.automatic_loads and deadline.allows(bench.time_s(work)):
             queues.append(prober.quadrature_pair(prober.schedule(high)))
     _interleaved(queues)
     return bool(queues)
@@ -142,7 +142,7 @@ def _is_enough(bench: GuardedBench, found: SignedHarmonics) -> bool:
         return reported_lsb <= wanted_lsb or noise_lsb < reported_lsb / 4
     # Readings at a high attenuation also narrow what the analyzer's product leaves uncertain.
     good_lsb = max(good_band_lsb(bench.setup), band_lsb / (4 if found.fits[0].product.any() else 2))
-    if not bench.effort.spare_loads:
+    if not bench.effort.automatic_loads:
         # A person is asked for more only to settle a sign.
         return median_band_lsb(np.pad(found.fits[0].sign_sigma, (2, 0))) <= good_lsb
     return noise_lsb <= good_lsb

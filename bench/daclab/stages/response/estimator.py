@@ -6,10 +6,10 @@ import numpy as np
 
 from daclab.chain.analog import AnalogFilter, hold_gain
 from daclab.model.arrays import Floats, from_db, to_db
-from daclab.model.estimate import Carrier, Estimate, Notice, Sight
+from daclab.model.estimate import Capabilities, Carrier, Estimate, Notice
 from daclab.model.readings import Load, Setup, of_kind
 
-_SIGHT = Sight("response", "tones and their images")
+_CAPABILITIES = Capabilities("response", "tones and their images")
 _CLEAR_OF_NOISE_DB = 15
 
 
@@ -90,7 +90,7 @@ def estimate_response(setup: Setup, loads: list[Load]) -> Estimate:
     buried = sum(entry.below_noise for entry in (*tones, *images))
     message = f"{buried} readings lie in the noise. They are bounds, and not in the loss table."
     return Estimate(
-        _SIGHT,
+        _CAPABILITIES,
         setup.bits,
         None,
         warnings=(Notice("below-noise", message),) if buried else (),

@@ -119,7 +119,7 @@ class _ToneSweep:
 
         find, first = partial(self._track, tone_hz), len(bench.loads)
         self._guard.take(pattern, read, find)
-        if not is_clear and bench.effort.spare_loads:
+        if not is_clear and bench.effort.automatic_loads:
             bench.spoil(first, "the tone is in the noise, as it would be on a faulty bench")
             self.anchor()
             self._guard.forget(tone_hz)
@@ -146,7 +146,7 @@ class _ToneSweep:
             if cycles != setup.cycles:
                 self._guard.forget(cycles * setup.line_spacing_hz)
             self.take(cycles)
-        if self._bench.effort.spare_loads:
+        if self._bench.effort.automatic_loads:
             self.anchor()
             for cycles in every:
                 self._confirm(cycles)
@@ -157,7 +157,7 @@ def response_steps(bench: GuardedBench) -> Iterator[Step]:
     sweep = _ToneSweep(bench)
     yield "set up the analyzer", bench.prepare
     yield "find the tone", sweep.anchor
-    if bench.effort.spare_loads:
+    if bench.effort.automatic_loads:
         yield "test each bit of the data path", bench.test_data_path
     highest = _stepped_cycles(bench, bench.config.measure.points)[-1]
     yield "read the highest tone and its images", partial(sweep.take, highest)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daclab.model.arrays import Floats, power_db, to_db
-from daclab.model.estimate import Carrier, Estimate, Harmonic, Notice, Sight
+from daclab.model.estimate import Capabilities, Carrier, Estimate, Harmonic, Notice
 from daclab.model.quantities import Quantity
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.spurs.band_scan import SEARCH, scans_of
@@ -26,7 +26,7 @@ from daclab.stages.spurs.sfdr import (
     sfdr_of,
 )
 
-_SIGHT = Sight("spectrum", "spurs, noise and intermodulation of one tone")
+_CAPABILITIES = Capabilities("spectrum", "spurs, noise and intermodulation of one tone")
 # About one for each pixel of a plot.
 _DRAWN_POINTS = 1000
 # An ideal converter of N bits has a SINAD of 6.02 N + 1.76 dB under a full-scale sine.
@@ -305,7 +305,7 @@ class _Analysis:
 def estimate_spectrum(setup: Setup, loads: list[Load]) -> Estimate:
     analysis = _Analysis(setup, loads)
     return Estimate(
-        _SIGHT,
+        _CAPABILITIES,
         setup.bits,
         None,
         analysis.harmonics(),

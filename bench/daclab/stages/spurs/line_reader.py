@@ -135,7 +135,7 @@ class LineReader:
     def settle(self, deadline: Deadline) -> None:
         """Read the lines that could be the largest again, at the steps that tell most."""
         base_db = self._bench.setup.attenuation_db
-        for _ in range(_MOST_ROUNDS if self._bench.effort.spare_readings else 0):
+        for _ in range(_MOST_ROUNDS if self._bench.effort.automatic_readings else 0):
             open_lines = [
                 line
                 for line in self._in_band
@@ -192,7 +192,7 @@ class LineReader:
         """The products are given against these readings, which no guard checks."""
         bench, tones_hz = self._bench, np.array(self._pattern.described.frequencies_hz)
         first_dbm = bench.read_at("pair", [1, 2], tones_hz, extra_db)
-        if bench.effort.spare_readings:
+        if bench.effort.automatic_readings:
             again_dbm = bench.read_at("search", [1, 2], tones_hz, extra_db)
             noise_mw = self._stimulus.noise_mw(bench.setup.attenuation_db + extra_db)
             for both in from_db(np.c_[first_dbm, again_dbm]):
@@ -203,7 +203,7 @@ class LineReader:
         bench = self._bench
         noise_mw: dict[int, float] = {}
         # Few lines have no others to show what the noise usually is.
-        repeats = (2 if len(distinct) > 4 else 4) if bench.effort.spare_readings else 1
+        repeats = (2 if len(distinct) > 4 else 4) if bench.effort.automatic_readings else 1
         for rbw_hz in sorted({self._targets[number].quick_rbw_hz for number in distinct}):
             numbers = [n for n in distinct if self._targets[n].quick_rbw_hz == rbw_hz]
             at_hz = np.array([self._targets[number].beside_hz for number in numbers] * repeats)
@@ -218,7 +218,7 @@ class LineReader:
         """Read the lines again after a witness, since a brief fault could have hidden one."""
         bench = self._bench
         visits = [visit for visit in read_dbm if self._targets[visit.number].is_steady]
-        if not (visits and bench.effort.spare_readings):
+        if not (visits and bench.effort.automatic_readings):
             return
         self._stimulus.guard.witness(extra_db)
         at_hz = np.array([self._targets[visit.number].frequency_hz for visit in visits])

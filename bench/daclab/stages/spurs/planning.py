@@ -44,7 +44,7 @@ def narrow_rbw_hz(config: Config, instruments: Instruments, setup: Setup) -> flo
     """The filter for weak lines."""
     analyzer, effort = instruments.analyzer, efforts_for(instruments)[0]
     assert analyzer is not None
-    if config.analyzer.rbw_hz or not (effort.spare_readings and offers(analyzer, "set_rbw")):
+    if config.analyzer.rbw_hz or not (effort.automatic_readings and offers(analyzer, "set_rbw")):
         return setup.rbw_hz
     least_hz = widest_within(analyzer.limits, min(_NARROW_RBW_HZ, setup.rbw_hz))
     tone_hz, dwell_s = np.array([setup.fundamental_hz]), 1 / setup.line_spacing_hz
@@ -96,7 +96,7 @@ def _cycles(config: Config, setup: Setup, limits: AnalyzerLimits, tone_hz: float
 def _rbw_hz(config: Config, setup: Setup, limits: AnalyzerLimits, effort: Effort) -> float:
     clear_hz = clearance_hz(setup)
     ideal_hz = max(setup.line_spacing_hz, min(_APART_RBWS * _QUICK_RBW_HZ, clear_hz)) / _APART_RBWS
-    most_hz = _WIDEST_RBW_HZ if effort.spare_readings else _NARROW_RBW_HZ
+    most_hz = _WIDEST_RBW_HZ if effort.automatic_readings else _NARROW_RBW_HZ
     rbw_hz = config.analyzer.rbw_hz or widest_within(
         limits, min(ideal_hz, most_hz, setup.fundamental_hz / _TONE_RBWS)
     )
@@ -119,7 +119,7 @@ def plan_spectrum(config: Config, instruments: Instruments, setup: Setup) -> Set
     if setup.sine.amplitude < 1:
         raise InputError(f"pattern.headroom_db leaves no sine in {setup.bits} bits; lower it")
     harmonics = config.measure.harmonics or (
-        _HARMONICS if effort.spare_readings else _FEW_HARMONICS
+        _HARMONICS if effort.automatic_readings else _FEW_HARMONICS
     )
     usual_hz = _USUAL_SHARE * min(setup.sample_rate_hz, 2 * limits.max_hz)
     if config.dut.filter:
@@ -130,7 +130,7 @@ def plan_spectrum(config: Config, instruments: Instruments, setup: Setup) -> Set
     setup = replace(setup, cycles=_cycles(config, setup, limits, tone_hz))
     setup = replace(setup, rbw_hz=_rbw_hz(config, setup, limits, effort))
     if setup.notch and not (
-        effort.spare_readings and steps_attenuator(setup) and offers(analyzer, "set_rbw")
+        effort.automatic_readings and steps_attenuator(setup) and offers(analyzer, "set_rbw")
     ):
         raise InputError(
             "with method: spectrum, path.notch needs a spectrum analyzer whose driver sets its "
@@ -143,11 +143,11 @@ def plan_spectrum(config: Config, instruments: Instruments, setup: Setup) -> Set
 def least_work(instruments: Instruments, setup: Setup) -> Work:
     """Every figure once, with the coarsest search."""
     effort, lines = efforts_for(instruments)[0], len(harmonics_hz(setup))
-    if not effort.spare_readings:
+    if not effort.automatic_readings:
         return Work(loads=2, readings=3 * lines + 30)
     search_readings = 150 if isinstance(instruments.analyzer, Tracing) else 400
     work = Work(loads=5, readings=6 * lines + search_readings)
-    if effort.spare_loads:
+    if effort.automatic_loads:
         work += self_test_work(setup.bits)
     return work + NOTCH_WORK if setup.notch else work
 

@@ -55,7 +55,7 @@ class _Run:
     def __init__(self, bench: GuardedBench) -> None:
         self.bench, self.stimulus = bench, Stimulus(bench)
         self.scanner = BandScanner(self.stimulus)
-        self.searches = offers(bench.analyzer, "set_rbw") and bench.effort.spare_readings
+        self.searches = offers(bench.analyzer, "set_rbw") and bench.effort.automatic_readings
         self._plan_time()
         self.reader = LineReader(self.stimulus, self.stimulus.sine, self._is_hurried)
         self.products: LineReader | None = None
@@ -113,7 +113,7 @@ class _Run:
     def _screened_hz(self) -> Floats:
         """One quick reading at each likely place finds spurs far smaller than a search can."""
         bench, likely_hz = self.bench, self._likely_hz()
-        if not bench.effort.spare_readings or not len(likely_hz):
+        if not bench.effort.automatic_readings or not len(likely_hz):
             return np.empty(0)
         count = int(self._seconds(_SCREEN) / bench.reading_time_s(likely_hz[:1]))
         likely_hz = likely_hz[: max(count, 2 * _ROUNDING_SPURS)]
@@ -250,7 +250,7 @@ def spectrum_steps(bench: GuardedBench) -> Iterator[Step]:
 
     yield "set up the analyzer", bench.prepare
     yield "find the tone", run.stimulus.find_tone
-    if bench.effort.spare_loads:
+    if bench.effort.automatic_loads:
         yield "test each bit of the data path", run.stimulus.test_data_path
     yield "fit the attenuation to the tone", run.stimulus.fit_attenuation
     yield "read the tone again", run.stimulus.confirm_level

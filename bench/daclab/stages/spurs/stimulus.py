@@ -118,7 +118,7 @@ class Stimulus:
 
     def _find_lowest(self) -> None:
         bench = self.bench
-        if bench.analyzer.limits.min_hz or not bench.effort.spare_readings:
+        if bench.analyzer.limits.min_hz or not bench.effort.automatic_readings:
             return
         for lowest_hz in (self.lowest_hz, *(1.001 * hz for hz in _USUAL_LOWEST_HZ)):
             self.lowest_hz = min(lowest_hz, bench.setup.fundamental_hz)
@@ -173,7 +173,7 @@ class Stimulus:
             cycles.append(3 * cycles[-1] + 2)
         cycles = [c for c in cycles[:-1] if abs(c - setup.cycles) * spacing_hz > 4 * setup.rbw_hz]
         amplitude_lsb = setup.sine.amplitude / (len(cycles) + 1)
-        if len(cycles) < 3 or amplitude_lsb < 2 or not bench.effort.spare_loads:
+        if len(cycles) < 3 or amplitude_lsb < 2 or not bench.effort.automatic_loads:
             return
         pattern = self.pattern(coupling.KIND, [setup.cycles, *cycles], amplitude_lsb)
         at_hz: Floats = np.array(pattern.described.frequencies_hz)
@@ -191,7 +191,7 @@ class Stimulus:
     def close(self) -> None:
         """Find the tone again. Witnesses have too wide a filter to show a clock that creeps."""
         bench, setup = self.bench, self.bench.setup
-        if not bench.effort.spare_readings:
+        if not bench.effort.automatic_readings:
             return
         narrow_hz, tone_hz = self.narrow_rbw_hz, setup.fundamental_hz
         highest_hz = min(max(harmonics_hz(setup).max(), tone_hz), self.highest_hz)

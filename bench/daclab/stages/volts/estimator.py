@@ -141,7 +141,7 @@ def with_inference(found: Estimate, read: Readings, unary_hint: int | None = Non
     )
     # Whoever chose the codes gets those as the curve, with the model's beside it.
     if read.is_test.any():
-        return replace(found, sight=_FROM_SOME_CODES, curve=curve)
+        return replace(found, capabilities=_FROM_SOME_CODES, curve=curve)
     return replace(found, every_code=curve)
 
 

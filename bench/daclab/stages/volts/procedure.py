@@ -144,7 +144,7 @@ class Sweep:
                 step_lsb = (volts - earlier[1]) / lsb_v
                 error_lsb = self._surprise_lsb(earlier[0], code, step_lsb)
             doubted_lsb = max(_DOUBTED_LSB, 5 * float(np.median(self._errors_lsb)), 8 * noise_lsb)
-            if bench.effort.spare_loads and (
+            if bench.effort.automatic_loads and (
                 error_lsb > doubted_lsb or abs(step_lsb) < min(6 * noise_lsb, 0.3)
             ):
                 for again, first_v in filter(

@@ -58,7 +58,7 @@ def sweep_cost(instruments: Instruments, bits: int, inner: int) -> Cost:
 def _tests_bits(bench: Bench, first: int, last: int) -> bool:
     """Codes outside a chosen range may be unsafe, and the self-test would play them."""
     spans_all = first <= bench.setup.lowest_code and last == 2**bench.setup.bits - 1
-    return bool(spans_all and bench.effort.spare_loads)
+    return bool(spans_all and bench.effort.automatic_loads)
 
 
 def meter_steps(bench: Bench, first: int, last: int) -> Iterator[Step]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from daclab.model.arrays import Z95, Floats
 from daclab.model.curve import Curve, end_point_inl
-from daclab.model.estimate import Estimate, Notice, Sight
+from daclab.model.estimate import Capabilities, Estimate, Notice
 from daclab.model.readings import Load, Setup, of_kind
 from daclab.stages.codes.elements import step_orders
 from daclab.stages.codes.estimator import EveryCode, estimate_per_code, sigmas_with_glitches
@@ -20,7 +20,7 @@ from daclab.stages.codes.staircases.shape import Shaped, smooth_errors_lsb
 from daclab.stages.codes.weights import Architecture, unary_bits_in
 from daclab.stages.probing.estimator import SignedHarmonics
 
-_SIGHT = Sight("per-code", "every step measured, with the shape from harmonics")
+_CAPABILITIES = Capabilities("per-code", "every step measured, with the shape from harmonics")
 # The band's width then scatters by 6 %.
 _DRAWS, _DRAWS_OF_WEIGHTS = 128, 32
 # Disagreements under these, with the harmonics and with slow steps, only widen the band.
@@ -130,4 +130,4 @@ def every_step(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
 
 
 def estimate_by_staircases(setup: Setup, loads: list[Load]) -> Estimate:
-    return estimate_per_code(setup, loads, every_step, _SIGHT)
+    return estimate_per_code(setup, loads, every_step, _CAPABILITIES)
