@@ -67,6 +67,16 @@ def test_orders_read_at_one_frequency_are_bounded_by_those_read_at_two():
     assert sigma_of_h10(0.0) < 0.01 and sigma_of_h10(0.2) > 0.07
 
 
+def test_orders_that_only_one_frequency_has_room_for_may_change_as_h2_does():
+    sigmas = np.full((2, 5), 0.01)
+    sigmas[1, 2:] = np.inf
+    in_phase, zeros = np.zeros((2, 5)), np.zeros((2, 5))
+    in_phase[1, 0] = 0.5
+    read = ByFrequency(np.array([25e3, 55e3]), in_phase, sigmas, zeros, zeros, sigmas)
+    fourth, fifth = by_any_law(read, 0.0).sigmas_lsb[2:4]
+    assert fourth > 0.03 and fifth < 0.025
+
+
 def test_a_straight_line_is_taken_out_exactly():
     frequencies_hz, sigmas = np.array([900e3, 300e3]), np.array([1e-4, 1e-4])
     read = readings(lambda f: 0.6 * f / 900e3, 0, frequencies_hz, sigmas)

@@ -114,8 +114,11 @@ def _dynamic_covariances(
     )
 
     is_power = slow_law < _POWER_SHARE
-    sizes = _sizes(slow, _SLOW_CHANCE, least, most, _SLOW_LEAN) * is_power
-    total += _power(ratios, 0.3 + 0.6 * slow_law / _POWER_SHARE, sizes, _DEPARTURE)
+    exponents = 0.3 + 0.6 * np.minimum(slow_law / _POWER_SHARE, 1)
+    # Only this share of a power's size shows as a change between the stations.
+    shown = 1 - ratios.min() ** exponents
+    sizes = _sizes(slow, _SLOW_CHANCE, least, most / shown, _SLOW_LEAN) * is_power
+    total += _power(ratios, exponents, sizes, _DEPARTURE)
     place = (slow_law - _POWER_SHARE) / (1 - _POWER_SHARE)
     edges_hz = lowest_hz / _POLE_REACH, lowest_hz, highest_hz
     corners_hz = np.exp(np.interp(place, [0, _UNDER_SHARE, 1], np.log(edges_hz)))
@@ -197,6 +200,9 @@ def _weigh_group(
     is_low_order = rows[0] < 2
     hidden_lsb = read.sigmas[lowest, rows[0]] * (_HIDDEN_LOW if is_low_order else _HIDDEN_HIGH)
     most = max(3 * np.max(np.abs(values) - sigmas * (1 if is_low_order else 2)), 1.5 * hidden_lsb)
+    if is_read[:, 0].sum() == 1:
+        # Nothing in this group shows a change, so it may have as much as H2 or H3 does.
+        most = max(most, 3 * float(np.ptp(read.in_phase[:, rows[0] % 2])))
     clear = (np.abs(values) - _CLEAR_SIGMAS * sigmas)[:, len(read.frequencies_hz) + lowest]
     scales = _Scales(sigmas.min() / 3, most, max(clear.max(), 0))
     dynamic = _dynamic_covariances(read.frequencies_hz, coupling_hz, scales, draws)

@@ -35,10 +35,12 @@ _LAW_WEIGHT, _QUADRATURE_WEIGHT = 0.25, 0.4
 _LEAST_CLAIM = 0.15
 
 
-def _interleaved(queues: list[list[Probe]]) -> None:
+def _interleaved(queues: list[list[Probe]], deadline: Deadline | None = None) -> None:
     """Stations take turns, so that a pattern which fails to load leaves no tone."""
     for probe in filter(None, chain(*zip_longest(*queues))):
-        probe.take()
+        # Probes that had to be taken again may have used up the time of the last ones.
+        if deadline is None or not deadline.has_passed:
+            probe.take()
 
 
 def _first_round(prober: Prober, pairs: int) -> list[Probe]:
@@ -172,6 +174,6 @@ def probe_in_rounds(probers: list[Prober], deadline: Deadline) -> SignedHarmonic
         seconds = left_s / max(round(left_s / round_s), 1)
         if not (queues := _further_round(probers, found, seconds)):
             break
-        _interleaved(queues)
+        _interleaved(queues, deadline.reserving(closing_s))
         found = _fitted(probers[0])
     return found

@@ -127,7 +127,7 @@ def down_to_the_lowest(
 
     best = min(places, key=score)
     main = pinned or best
-    others = sorted((place for place in [*places[1:], *above] if place is not main), key=distance)
+    others = [*sorted((place for place in places[1:] if place is not main), key=distance), *above]
     low, check, *_ = [*([] if main is lowest else [lowest]), *others, None, None]
     return Choice(main, low, check, band_lsb(best))
 
