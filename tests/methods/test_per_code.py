@@ -43,7 +43,7 @@ def check_every_code(result, inl):
     ],
 )
 def test_every_code_of_an_undisclosed_architecture(shape, bits, seed):
-    result, inl = measure(shape(bits, np.random.default_rng(seed)))
+    result, inl = measure(shape(bits, np.random.default_rng(seed)), dut={"static_to_hz": 25e6})
     check_every_code(result, inl)
     assert not result.warnings
 

@@ -13,6 +13,11 @@ from trials import curves
 from trials.model_bench import BENCHES, ModelBench
 
 SHAPES = [curves.segmented, curves.r2r, curves.arbitrary, curves.railed, curves.gross]
+# What is true of the model bench. A band with nothing stated is wider on purpose.
+KNOWN = {
+    "dut": {"static_to_hz": 1e9},
+    "analyzer": {"accuracy": {"scale_db": 0.08, "attenuator_db": 0.16}},
+}
 
 
 def slow(*values):
@@ -100,7 +105,7 @@ def test_undeclared_ac_coupling_does_not_bend_the_curve():
 def test_the_band_is_honest_on_the_noisy_bench(bits, runs, noise_dbc, max_time_s):
     parts, time = [part(bits, seed) for seed in range(runs)], {"max_time_s": max_time_s}
     results = [
-        ModelBench(levels, seed, noise_dbc=noise_dbc).run(measure=time, dut={"static_to_hz": 1e9})
+        ModelBench(levels, seed, noise_dbc=noise_dbc).run(measure=time, **KNOWN)
         for seed, levels in enumerate(parts)
     ]
     shares = [

@@ -42,7 +42,8 @@ def smooth_error_lsb(result, bench):
         slow("alignment", FAST),
         slow("slew", SLOW),
         slow("settling", SLOW),
-        slow("reference-sag", SLOW),
+        # The bench gives it a meter if its corner lies under what the path passes.
+        slow("reference-sag", SLOW | {"meter": None}),
     ],
 )
 def test_an_effect_gives_no_wrong_verdict_and_no_fault(effect, bench):

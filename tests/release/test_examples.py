@@ -160,8 +160,10 @@ def test_each_configuration_is_planned_as_it_stands_with_no_connection(path):
 def test_a_smooth_curve(release, name, keys):
     (result,) = run(release, name, keys)
     assert (result["method"], result["verdict"]) == ("signed", None)
-    # The noise of `entry` alone moves a 14-bit curve by about 0.2 LSB.
-    assert error_lsb("out") < (0.5 if bench_of("out") == "entry" else 0.15)
+    # With nothing stated, a run reads near 10 kHz. There the noise of `entry` alone moves a 14-bit
+    # curve by about 0.7 LSB.
+    assert error_lsb("out") < result["band_median_width_lsb"] / 2 + 0.05
+    assert error_lsb("out") < (1.5 if bench_of("out") == "entry" else 0.15)
 
 
 @each("audio", "digitizer")

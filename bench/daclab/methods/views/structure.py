@@ -37,7 +37,7 @@ def structure_tables(structure: dict[str, Any], bits: int) -> Iterator[Table]:
     facts = {
         "Architecture": f"{unary} unary bits over {bits - unary} binary bits, {origin}",
         "Steps measured": f"{structure['toggled_steps']:,} of {2**bits - 1:,}",
-        "Smallest defect that the scan is sure to see": smallest and f"{smallest:.2g} LSB × codes",
+        "Smallest defect that cannot have been missed": smallest and f"{smallest:.2g} LSB × codes",
         "Test on unseen readings": "none was held out"
         if test is None
         else f"{test['readings']} readings, missed by {test['rms_miss_lsb']:.2g} LSB rms: "

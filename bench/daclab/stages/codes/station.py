@@ -34,6 +34,7 @@ from daclab.stages.harmonics.patterns import (
     take_quiet,
 )
 from daclab.stages.probing.stations import tuned_to
+from daclab.stages.survey.choice import usable
 from daclab.stages.survey.estimator import Candidate, dynamic_lsb_hz
 from daclab_drivers import InstrumentError
 
@@ -55,6 +56,8 @@ def quiet_setup(bench: GuardedBench, candidates: list[Candidate], areas: Areas) 
     """The station at which to read small patterns."""
     setup = bench.setup
     if candidates and not is_pinned(bench.config):
+        # The sine that gives the LSB its size must pass the path unbent.
+        candidates = usable(candidates, setup.sine.amplitude)
         most_hz = _MOST_DYNAMIC * setup.sine.amplitude / max(dynamic_lsb_hz(candidates), 1e-30)
         static = [place for place in candidates if place.frequency_hz <= most_hz] or candidates[:1]
         rise = float(from_db(bench.least_attenuation_db))

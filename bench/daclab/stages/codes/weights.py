@@ -135,7 +135,7 @@ class Architecture:
             worst_dnl=_worst(curve.dnl_lsb, curve.dnl_margin_lsb),
             toggled_steps=2**self._bits - 1 - curve.inferred_steps,
             unseen_test=test,
-            smallest_defect_lsb_codes=curve.smallest_defect_lsb_codes,
+            smallest_defect_lsb_codes=_smallest_defect(curve),
         )
 
 
@@ -144,3 +144,10 @@ def _worst(values_lsb: Floats, margins_lsb: Any) -> list[WorstCode]:
         WorstCode(int(code), float(values_lsb[code]), float(margins_lsb[code]))
         for code in np.argsort(-np.abs(values_lsb), kind="stable")[:_WORST_CODES]
     ]
+
+
+def _smallest_defect(curve: Curve) -> float | None:
+    """Where every step was measured, one code cannot be off by more than a step's margin."""
+    if curve.inferred_steps or curve.dnl_margin_lsb is None:
+        return curve.smallest_defect_lsb_codes
+    return curve.smallest_defect_lsb_codes or float(np.nanmax(curve.dnl_margin_lsb))

@@ -31,6 +31,8 @@ _MOST_REPEATS = 40
 # Where the law is unknown, H2 and H3 count at least this much at every station, since they show it.
 # Their quadrature parts at the lowest bound what lies under that frequency.
 _LAW_WEIGHT, _QUADRATURE_WEIGHT = 0.25, 0.4
+# Two readings of each can be compared, so that one bad reading does not count.
+_QUADRATURE_REPEATS = 2
 # A smaller claim than this share of the largest does not pay for its two loads.
 _LEAST_CLAIM = 0.15
 
@@ -66,20 +68,26 @@ def _needs(prober: Prober, fit: StationFit, weights: np.ndarray) -> dict[tuple[f
     return needs
 
 
-def _read_high_quadrature(
+def _quadrature_due(prober: Prober, fit: StationFit, is_alone: bool) -> list[int]:
+    """The harmonics whose quadrature the first round has left unsettled."""
+    is_clear = clear_quadrature(fit) != 0
+    # A lone station's band is widened by its quadrature, so one reading of it is not enough.
+    due = (np.flatnonzero(is_clear) + 2).tolist() if is_alone else []
+    # Quadrature that lasts up to H7, as a glitch's does, goes on above it. Left unread, it would
+    # be taken for part of the in-phase harmonics.
+    return due + (prober.numbers[LOW - 1 : MAIN - 1] if is_clear[LOW - 3 : LOW - 1].any() else [])
+
+
+def _read_more_quadrature(
     probers: list[Prober], found: SignedHarmonics, deadline: Deadline
 ) -> bool:
-    """Where quadrature lasts up to H7, as a glitch's does, read it above too. False if nowhere.
-
-    Left unread, it would be taken for part of the in-phase harmonics.
-    """
+    """False if none was due, or there was no time."""
     queues = []
     for prober, fit in zip(probers, found.fits, strict=True):
-        bench, high = prober.bench, prober.numbers[LOW - 1 : MAIN - 1]
-        work = Work(1, 1, len(high) * bench.effort.passes + 4) * 2
-        is_needed = high and clear_quadrature(fit)[LOW - 3 : LOW - 1].any()
-        if is_needed and bench.effort.automatic_loads and deadline.allows(bench.time_s(work)):
-            queues.append(prober.quadrature_pair(prober.schedule(high)))
+        bench, due = prober.bench, _quadrature_due(prober, fit, len(probers) == 1)
+        work = Work(1, 1, len(due) * _QUADRATURE_REPEATS + 4) * 2
+        if due and bench.effort.automatic_loads and deadline.allows(bench.time_s(work)):
+            queues.append(prober.quadrature_pair(prober.schedule(due, _QUADRATURE_REPEATS)))
     _interleaved(queues)
     return bool(queues)
 
@@ -162,7 +170,7 @@ def probe_in_rounds(probers: list[Prober], deadline: Deadline) -> SignedHarmonic
     _interleaved([_first_round(p, pairs if p is probers[0] else 1) for p in probers])
 
     found = _fitted(probers[0])
-    if _read_high_quadrature(probers, found, deadline):
+    if _read_more_quadrature(probers, found, deadline):
         found = _fitted(probers[0])
     closing_s = len(probers) * (
         bench.load_time_s(2**bench.setup.k)

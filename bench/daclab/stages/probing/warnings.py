@@ -68,8 +68,7 @@ def _dynamic_warning(found: SignedHarmonics) -> list[Notice]:
     )
     message = (
         f"{names}: up to {to_db(sizes_lsb.max() / amplitude):.1f} dBc at "
-        f"{format_hz(main.frequency_hz)} is not made by any static curve. {outcome} "
-        "A lower frequency has less of it."
+        f"{format_hz(main.frequency_hz)} is not made by any static curve. {outcome}"
     )
     return [Notice("dynamic-distortion", message)]
 
