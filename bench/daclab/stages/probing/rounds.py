@@ -147,7 +147,10 @@ def _further_round(
 def _is_enough(bench: GuardedBench, found: SignedHarmonics) -> bool:
     bench.band_lsb = reported_lsb = found.band_lsb
     band_lsb = median_band_lsb(found.sigmas_lsb)
-    noise_lsb = median_band_lsb(found.noise_sigmas_lsb)
+    # Readings that scatter more than the floor explains are noisier than it, and average as well.
+    excess = np.ones(len(found.noise_sigmas_lsb))
+    excess[2 : 2 + len(found.fits[0].excess)] = found.fits[0].excess
+    noise_lsb = median_band_lsb(found.noise_sigmas_lsb * np.sqrt(excess))
     if wanted_lsb := bench.config.measure.band_lsb:
         return reported_lsb <= wanted_lsb or noise_lsb < reported_lsb / 4
     # Readings at a high attenuation also narrow what the analyzer's product leaves uncertain.
