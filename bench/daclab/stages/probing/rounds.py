@@ -33,6 +33,8 @@ _MOST_REPEATS = 40
 _LAW_WEIGHT, _QUADRATURE_WEIGHT = 0.25, 0.4
 # Two readings of each can be compared, so that one bad reading does not count.
 _QUADRATURE_REPEATS = 2
+# Quadrature this far from zero may come to count as clear, once later probes narrow its sigma.
+_SUSPECT_SIGMAS = 3
 # A smaller claim than this share of the largest does not pay for its two loads.
 _LEAST_CLAIM = 0.15
 
@@ -72,7 +74,8 @@ def _quadrature_due(prober: Prober, fit: StationFit, is_alone: bool) -> list[int
     """The harmonics whose quadrature the first round has left unsettled."""
     is_clear = clear_quadrature(fit) != 0
     # A lone station's band is widened by its quadrature, so one reading of it is not enough.
-    due = (np.flatnonzero(is_clear) + 2).tolist() if is_alone else []
+    is_suspect = np.abs(fit.quadrature) > _SUSPECT_SIGMAS * fit.quadrature_sigma
+    due = (np.flatnonzero(is_suspect & fit.has_quadrature) + 2).tolist() if is_alone else []
     # Quadrature that lasts up to H7, as a glitch's does, goes on above it. Left unread, it would
     # be taken for part of the in-phase harmonics.
     return due + (prober.numbers[LOW - 1 : MAIN - 1] if is_clear[LOW - 3 : LOW - 1].any() else [])

@@ -102,6 +102,9 @@ class _Problem:
         seen, setup = self.seen, self.calibration.setup
         variance = seen.variance + roughness.of_probes**2 * self._probe_power
         variance += roughness.missed_lsb**2 * ~seen.quadrature
+        if not setup.predates_format_3:
+            # Probes move a harmonic along the scale, whose error need not be the same there.
+            variance += (setup.errors.scale_sigma * seen.value) ** 2
         if known is None:
             return replace(seen, variance=variance)
         mixing = _mixing(self._probes_lsb, np.r_[0, 0, known[:, 0]], setup.sine.amplitude)
