@@ -152,7 +152,8 @@ def _is_enough(bench: GuardedBench, found: SignedHarmonics) -> bool:
     band_lsb = median_band_lsb(found.sigmas_lsb)
     # Readings that scatter more than the floor explains are noisier than it, and average as well.
     excess = np.ones(len(found.noise_sigmas_lsb))
-    excess[2 : 2 + len(found.fits[0].excess)] = found.fits[0].excess
+    # Above H3, a rough curve is the likelier cause.
+    excess[2:4] = found.fits[0].excess[:2]
     noise_lsb = median_band_lsb(found.noise_sigmas_lsb * np.sqrt(excess))
     if wanted_lsb := bench.config.measure.band_lsb:
         return reported_lsb <= wanted_lsb or noise_lsb < reported_lsb / 4

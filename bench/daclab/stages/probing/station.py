@@ -28,6 +28,8 @@ class _Roughness(NamedTuple):
 
 _LONG = [_Roughness(share) for share in (0.003, 0.01, 0.03, 0.08, 0.2, 0.5, 1.0)]
 _SHORT = [_Roughness(0.02, lsb) for lsb in (0.002, 0.005, 0.012, 0.03, 0.07, 0.15, 0.4, 1.0)]
+# A scale this true has no ripple worth allowing for. Formats 1 and 2 assumed one that is.
+_SMOOTH_SCALE_DB = 0.1
 # The floor's readings count as this many observations, when the residuals correct the noise.
 _FLOOR_WEIGHT = 10
 # Up to this order, even a rough curve passes a probe on much as it was sent.
@@ -102,7 +104,7 @@ class _Problem:
         seen, setup = self.seen, self.calibration.setup
         variance = seen.variance + roughness.of_probes**2 * self._probe_power
         variance += roughness.missed_lsb**2 * ~seen.quadrature
-        if not setup.predates_format_3:
+        if setup.errors.largest("scale_db") > _SMOOTH_SCALE_DB:
             # Probes move a harmonic along the scale, whose error need not be the same there.
             variance += (setup.errors.scale_sigma * seen.value) ** 2
         if known is None:

@@ -68,7 +68,8 @@ def _dynamic_warning(found: SignedHarmonics) -> list[Notice]:
     )
     message = (
         f"{names}: up to {to_db(sizes_lsb.max() / amplitude):.1f} dBc at "
-        f"{format_hz(main.frequency_hz)} is not made by any static curve. {outcome}"
+        f"{format_hz(main.frequency_hz)} is not made by any static curve. {outcome} "
+        "Unless the path makes it, a lower frequency has less of it."
     )
     return [Notice("dynamic-distortion", message)]
 

@@ -1,8 +1,8 @@
 <?xml version='1.0' encoding='utf-8'?>
 <testsuites name="daclab" tests="1" failures="0" errors="0">
-  <testsuite name="dac" timestamp="2026-12-24T20:50:22+00:00" tests="1" failures="0" errors="0">
+  <testsuite name="dac" timestamp="2026-12-24T21:05:28+00:00" tests="1" failures="0" errors="0">
     <properties>
-      <property name="started" value="2026-12-24T20:50:22+00:00" />
+      <property name="started" value="2026-12-24T21:05:28+00:00" />
       <property name="instruments.source" value="Agilent Technologies,33622A,SIMULATED,A.02.03-3.15-03-64-02" />
       <property name="instruments.analyzer" value="Keysight Technologies,N9030B,SIMULATED,A.18.12" />
       <property name="simulated" value="true" />
@@ -11,7 +11,7 @@
       <property name="level_dbm" value="-10.615961415986831" />
     </properties>
     <testcase classname="dac" name="smooth_inl_lsb">
-      <system-out>pass: limit 8; measured 4.1054 (4.03113 to 4.17974); smooth curve of 5 harmonics, not single codes</system-out>
+      <system-out>pass: limit 8; measured 4.10972 (4.02806 to 4.19145); smooth curve of 5 harmonics, not single codes</system-out>
     </testcase>
   </testsuite>
 </testsuites>

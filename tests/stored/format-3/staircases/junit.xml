@@ -1,8 +1,8 @@
 <?xml version='1.0' encoding='utf-8'?>
 <testsuites name="daclab" tests="1" failures="0" errors="0">
-  <testsuite name="dac" timestamp="2026-12-24T20:50:32+00:00" tests="1" failures="0" errors="0">
+  <testsuite name="dac" timestamp="2026-12-24T21:05:33+00:00" tests="1" failures="0" errors="0">
     <properties>
-      <property name="started" value="2026-12-24T20:50:32+00:00" />
+      <property name="started" value="2026-12-24T21:05:33+00:00" />
       <property name="instruments.source" value="Agilent Technologies,33622A,SIMULATED,A.02.03-3.15-03-64-02" />
       <property name="instruments.analyzer" value="Keysight Technologies,N9030B,SIMULATED,A.18.12" />
       <property name="simulated" value="true" />
@@ -11,7 +11,7 @@
       <property name="level_dbm" value="-10.652319255099862" />
     </properties>
     <testcase classname="dac" name="dnl_lsb">
-      <system-out>pass: limit 3; measured 1.14879 (1.02305 to 1.27453)</system-out>
+      <system-out>pass: limit 3; measured 1.14867 (1.02293 to 1.2744)</system-out>
     </testcase>
   </testsuite>
 </testsuites>
