@@ -19,16 +19,18 @@ _LEAST_SAMPLES, _ALIKE = 0.6, 1.6
 def gap_samples(setup: Setup, loads: list[Load]) -> float:
     """The gap that the lines beside the tone show, or 0. Most cycles show it best."""
     read = [load for load in loads if load.tuning and load.tones((WRAP_ROLE,))]
-    for load in sorted(read, key=lambda each: setup.tuned(each.tuning).cycles)[-1:]:
-        tone = max(amplitudes.mean() for amplitudes in load.tones(("witness",)).values())
-        share = setup.tuned(load.tuning).cycles / 2**setup.k
-        gaps = [
-            line.number * amplitudes.mean() / tone / share
-            for line, amplitudes in load.tones((WRAP_ROLE,)).items()
-        ]
-        if min(gaps) > _LEAST_SAMPLES and max(gaps) < _ALIKE * min(gaps):
-            return float(np.median(gaps))
-    return 0.0
+    if not read:
+        return 0.0
+    # Of several loads at that frequency, the latest.
+    load = max(reversed(read), key=lambda each: setup.tuned(each.tuning).cycles)
+    tone = max(amplitudes.mean() for amplitudes in load.tones(("witness",)).values())
+    share = setup.tuned(load.tuning).cycles / 2**setup.k
+    gaps = [
+        line.number * amplitudes.mean() / tone / share
+        for line, amplitudes in load.tones((WRAP_ROLE,)).items()
+    ]
+    is_gap = min(gaps) > _LEAST_SAMPLES and max(gaps) < _ALIKE * min(gaps)
+    return float(np.median(gaps)) if is_gap else 0.0
 
 
 def gap_harmonics_lsb(setup: Setup, samples: float, count: int) -> Complexes:

@@ -104,7 +104,7 @@ def loss_db(place: Candidate, candidates: list[Candidate]) -> float:
 
 def coupling_hz(candidates: list[Candidate]) -> float:
     """The corner under which the path rolls off, taken as one pole. 0 if no loss was seen."""
-    for place in sorted(candidates, key=lambda each: each.frequency_hz)[:1]:
-        if (lost_db := loss_db(place, candidates)) > _LEAST_LOSS_DB:
-            return float(place.frequency_hz * np.sqrt(10 ** (lost_db / 10) - 1))
-    return 0.0
+    lowest = min(candidates, key=lambda place: place.frequency_hz, default=None)
+    if lowest is None or (lost_db := loss_db(lowest, candidates)) <= _LEAST_LOSS_DB:
+        return 0.0
+    return float(lowest.frequency_hz * np.sqrt(10 ** (lost_db / 10) - 1))
