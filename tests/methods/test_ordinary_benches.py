@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import daclab
+from daclab.stages.probing.prober import Prober
 from daclab.stages.probing.warnings import _disagree
 from daclab_drivers import SourceLimits
 from trials import curves
@@ -214,3 +215,18 @@ def test_a_buffer_too_short_to_visit_every_code(method, points):
     truth = levels - result.code if method == "per-code" else curves.harmonic_limit(levels)
     assert curves.rms_error(result.inl_lsb, truth) < 0.1 and curves.coverage(result, truth) >= 0.9
     assert max(lengths) <= points
+
+
+def test_an_analyzer_that_proves_truer_than_assumed_is_attenuated_less(monkeypatch):
+    follow, changes_db = Prober.follow_measured_errors, []
+
+    def watched(prober):
+        before = dict(prober.steps_db)
+        follow(prober)
+        changes_db.extend(max(prober.steps_db[n]) - max(before[n]) for n in before)
+
+    monkeypatch.setattr(Prober, "follow_measured_errors", watched)
+    bench = OrdinaryBench(part(), 140123, "entry")
+    result = bench.run(dut=STATIC)
+    assert result.details["instrument_errors"]["attenuator_db"]["basis"] == "measured"
+    assert min(changes_db) < 0 and max(changes_db) == 0

@@ -39,7 +39,7 @@ _LEAST_HARMONICS = 15
 # Of an ordinary analyzer, against the sine's amplitude. Time is kept for a scan in such noise.
 _USUAL_NOISE = 1e-7
 # Of a run with staircases. Its harmonics then have nearly the time that `signed` gives them.
-_PROBING_SHARE = 0.25
+_PROBING_SHARE = 0.28
 
 
 class PerCode(HarmonicMethod):

@@ -12,6 +12,8 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 
 Z95 = 1.96
 NEPER_PER_DB = float(np.log(10) / 20)
+#: The fractional parts of its multiples fall far apart, and never repeat.
+GOLDEN = (5**0.5 - 1) / 2
 
 
 def to_db(amplitude: Any) -> Any:
@@ -25,6 +27,11 @@ def power_db(power: float) -> float:
 
 def from_db(level_db: Any) -> Any:
     return 10 ** (np.asarray(level_db, dtype=float) / 20)
+
+
+def worst_sigmas(count: int) -> float:
+    """About how many sigmas out the worst of so many Gaussian errors lies."""
+    return float(np.sqrt(2 * np.log(max(count, 1))))
 
 
 def chunks(length: int, size: int = 2**20) -> Iterator[slice]:

@@ -5,8 +5,8 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from daclab.model.arrays import Floats, Ints
-from daclab.model.readings import Setup
+from daclab.model.arrays import GOLDEN, Floats, Ints
+from daclab.model.readings import Setup, of_kind
 from daclab.procedure.attenuator import STEP_DB
 from daclab.procedure.guard import Noise
 from daclab.procedure.guarded import GuardedBench
@@ -23,6 +23,7 @@ from daclab.stages.harmonics.patterns import (
     read_passes,
     read_wrap_lines,
     refuse_overload,
+    station_of,
     take_quiet,
 )
 from daclab.stages.probing.allowances import CONVERTER
@@ -30,7 +31,6 @@ from daclab.stages.probing.refine import law_error
 
 # Every analyzer makes some of these. One that plainly does makes some of the next two.
 _ANALYZER_ORDERS, _STRONG_ORDERS = 3, 5
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def _best_steps(
@@ -65,6 +65,7 @@ class Prober:
         #: For each harmonic, the extra attenuations that it is read at.
         self.steps_db: dict[int, tuple[float, ...]] = dict.fromkeys(self.numbers, (0.0,))
         self._sizes_lsb = self._quadrature_lsb = np.zeros(setup.harmonics + 1)
+        self._products_lsb: dict[int, float] = {}
         self._lead = 0.0
 
     def path_numbers(self) -> list[int]:
@@ -97,7 +98,7 @@ class Prober:
         bench.read_floor(np.rint(np.geomspace(2, self.setup.harmonics, max(count, 6))))
         if effort.automatic_readings and not self.setup.notch:
             read_wrap_lines(bench)
-        self.steps_db = dict.fromkeys(self.numbers, (0.0,))
+        self.steps_db, self._products_lsb = dict.fromkeys(self.numbers, (0.0,)), {}
         first = {0.0: dict.fromkeys(self.numbers, 1)}
         if len(self.bench.attenuator.steps_db()) > 1:
             tried = MAIN if effort.automatic_readings else _ANALYZER_ORDERS
@@ -107,7 +108,8 @@ class Prober:
             bench.guard.witness()
         if STEP_DB in first:
             bench.guard.witness(STEP_DB)
-            self._choose_steps()
+            self._find_products()
+            self._choose_steps(bench.attenuator.steps_db())
         if effort.automatic_readings:
             for extra_db, counts in sorted(
                 self.schedule(self.numbers[: MAIN - 1], 1).items(), reverse=True
@@ -122,21 +124,33 @@ class Prober:
                 )
         return noise_of(bench)
 
-    def _choose_steps(self) -> None:
-        calibration, bench = calibration_of(self.bench), self.bench
-        levels = plain_levels(calibration, bench.loads[-1])
+    def _find_products(self) -> None:
+        """The size of the analyzer's own product, at each order that is worth stepping."""
+        bench = self.bench
+        levels = plain_levels(calibration_of(bench), bench.loads[-1])
         shifts_lsb = {
             n: shift_lsb(at[0.0], at[STEP_DB]) for n, at in levels.items() if STEP_DB in at
         }
         refuse_overload(self.bench)
         always = _STRONG_ORDERS if any(shifts_lsb.values()) else _ANALYZER_ORDERS
-        for number, moved_lsb in shifts_lsb.items():
-            if moved_lsb or (number <= always and bench.effort.automatic_readings):
-                # A product in quadrature with the DAC's harmonic moves it by less than its size.
-                product_lsb = 2 * moved_lsb
-                self.steps_db[number] = _best_steps(
-                    calibration, number, product_lsb, self.bench.attenuator.steps_db()
-                )
+        # A product in quadrature with the DAC's harmonic moves it by less than its size.
+        self._products_lsb = {
+            number: 2 * moved_lsb
+            for number, moved_lsb in shifts_lsb.items()
+            if moved_lsb or (number <= always and bench.effort.automatic_readings)
+        }
+
+    def _choose_steps(self, offered_db: list[float]) -> None:
+        calibration = calibration_of(self.bench)
+        for number, product_lsb in self._products_lsb.items():
+            self.steps_db[number] = _best_steps(calibration, number, product_lsb, offered_db)
+
+    def follow_measured_errors(self) -> None:
+        """An analyzer that is truer than was assumed needs less attenuation, and so is quieter."""
+        tried_db = {0.0, STEP_DB, *chain(*self.steps_db.values())}
+        with self.bench.tuned(self.setup):
+            self._choose_steps(sorted(tried_db))
+            self._choose_sizes()
 
     def schedule(
         self, numbers: list[int], repeats: int | None = None
@@ -153,7 +167,8 @@ class Prober:
         calibration, amplitude = calibration_of(self.bench), self.setup.sine.amplitude
         levels, noise = np.zeros((2, self.setup.harmonics + 1))
         noise_at = {db: calibration.noise_lsb(db) for db in self.bench.attenuator.steps_db()}
-        for number, read in plain_levels(calibration, self.bench.loads[-1]).items():
+        sine = of_kind(station_of(self.bench).loads, "sine")[-1]
+        for number, read in plain_levels(calibration, sine).items():
             steps_db = [db for db in self.steps_db[number] if db in read] or [max(read)]
             levels[number] = np.mean([read[db].level for db in steps_db])
             noise[number] = noise_at[max(self.steps_db[number])][number]
@@ -176,7 +191,7 @@ class Prober:
 
     def _next_lead(self) -> float:
         """Each pattern that misses codes starts at another phase, and so misses others."""
-        self._lead = (self._lead + _GOLDEN) % 1 if self.setup.sine.misses_codes else 0.0
+        self._lead = (self._lead + GOLDEN) % 1 if self.setup.sine.misses_codes else 0.0
         return self._lead
 
     def quadrature_pair(self, schedule: Schedule | None = None) -> list["Probe"]:

@@ -86,6 +86,8 @@ def _measure_analyzer(bench: GuardedBench, probers: list[Prober], deadline: Dead
     if measures_scale(bench.setup, bench.effort) and has_time:
         with bench.tuned(min(calibrations, key=lambda each: each.noise_lsb()[2]).setup):
             measure_scale(bench)
+        for prober in probers:
+            prober.follow_measured_errors()
 
 
 def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MAX_PROBED) -> Probed:

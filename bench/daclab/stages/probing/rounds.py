@@ -26,8 +26,9 @@ from daclab.stages.probing.stations import good_band_lsb
 
 # A pair of probes is read for about this long, since new probes average out a rough curve.
 _PAIR_S = 30.0
-# More repeats of one probe would only average noise under the errors that they share.
-_MOST_REPEATS = 40
+# More repeats of one probe would only average noise under the errors that they share. A noisy
+# analyzer's H2 still gains from this many, when a run has time for only one further round.
+_MOST_REPEATS = 120
 # Where the law is unknown, H2 and H3 count at least this much at every station, since they show it.
 # Their quadrature parts at the lowest bound what lies under that frequency.
 _LAW_WEIGHT, _QUADRATURE_WEIGHT = 0.25, 0.4
