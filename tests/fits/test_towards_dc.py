@@ -77,6 +77,23 @@ def test_orders_that_only_one_frequency_has_room_for_may_change_as_h2_does():
     assert fourth > 0.03 and fifth < 0.025
 
 
+@pytest.mark.parametrize("is_glitchy", [False, True])
+def test_high_orders_of_the_lowest_frequency_are_as_doubtful_as_their_neighbours(is_glitchy):
+    # Even harmonics that are all glitch, and grow with their order. H8 up have one frequency.
+    frequencies_hz, sigmas = np.array([27e3, 56e3, 125e3]), np.full((3, 13), 0.01)
+    sigmas[1, 6:] = sigmas[2, 2:] = np.inf
+    in_phase, zeros = np.zeros((3, 13)), np.zeros((3, 13))
+    in_phase[:, 2::2] = [-0.2, -0.15, 0.2, -0.3, 0.45, -0.4]
+    in_phase[1, [2, 4]] += is_glitchy * np.array([0.15, -0.08])
+    in_phase *= np.isfinite(sigmas)
+    found = by_any_law(ByFrequency(frequencies_hz, in_phase, sigmas, zeros, zeros, sigmas), 0.0)
+    if is_glitchy:
+        assert (np.abs(found.coefficients_lsb[6::2]) < 1.96 * found.sigmas_lsb[6::2]).all()
+    else:
+        assert found.sigmas_lsb[6::2].max() < 0.03
+    assert found.sigmas_lsb[7::2].max() < 0.03
+
+
 def test_a_straight_line_is_taken_out_exactly():
     frequencies_hz, sigmas = np.array([900e3, 300e3]), np.array([1e-4, 1e-4])
     read = readings(lambda f: 0.6 * f / 900e3, 0, frequencies_hz, sigmas)

@@ -49,6 +49,8 @@ _HIDDEN_LOW, _HIDDEN_HIGH = 2.0, 0.7
 _PATH_REACH = 30.0
 # Noise seldom takes a quadrature reading this far from zero.
 _CLEAR_SIGMAS = 2.5
+# Among the dozen comparisons of a group, noise takes none this far.
+_CHANGE_SIGMAS = 4.0
 # Stands for the sigma of what was not read, against the largest that was.
 _UNREAD = 1e5
 
@@ -235,6 +237,26 @@ def _weigh_group(
     return mean, _sigma_of_mixture(chances, means - mean, np.sqrt(variances)), weights
 
 
+def _like_their_neighbours(
+    read: ByFrequency, rows: Ints, coefficients: Floats, sigmas: Floats
+) -> Floats:
+    """Sigmas, widened for the harmonics that only the lowest station read.
+
+    A glitch's harmonics can grow with their order, which no hypothesis allows for. So if the
+    compared ones clearly change, the others may hold as much more as their order is higher.
+    """
+    lowest = int(read.frequencies_hz.argmin())
+    in_phase, noise = read.in_phase[:, rows], read.sigmas[:, rows]
+    changes = np.abs(in_phase - in_phase[lowest]) > _CHANGE_SIGMAS * np.hypot(noise, noise[lowest])
+    if not (is_changing := changes.any(axis=0)).any():
+        return sigmas
+    numbers, squares = rows + 2, (in_phase[lowest] - coefficients) ** 2 + sigmas**2
+    dynamic_squares = np.maximum(squares - noise[lowest] ** 2, 0)
+    grown = numbers * np.sqrt(np.mean((dynamic_squares / numbers**2)[is_changing]))
+    is_lone = np.isfinite(noise[lowest]) & (np.isfinite(noise).sum(axis=0) == 1)
+    return np.maximum(sigmas, np.minimum(grown, np.abs(in_phase[lowest])) * is_lone)
+
+
 def by_any_law(read: ByFrequency, coupling_hz: float, hypotheses: int = HYPOTHESES) -> Static:
     """`coupling_hz` is the corner under which the path rolls off, or 0 if none was seen."""
     rows = np.arange(read.in_phase.shape[1])
@@ -243,6 +265,7 @@ def by_any_law(read: ByFrequency, coupling_hz: float, hypotheses: int = HYPOTHES
         if len(group):
             found = _weigh_group(read, group, coupling_hz, hypotheses)
             coefficients[group], sigmas[group], weights[:, group] = found
+            sigmas[group] = _like_their_neighbours(read, group, *found[:2])
     of_readings = np.sum(
         (weights * np.where(np.isfinite(read.sigmas), read.sigmas, 0)) ** 2, axis=0
     )
