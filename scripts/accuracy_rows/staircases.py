@@ -39,9 +39,11 @@ class Trial(NamedTuple):
 
 
 def _trial(result, levels, bench_s, host_s):
+    # A Trueform cannot play the lowest code of 16 bits, so the step up from it is left out.
+    unplayable = result.estimate.sine.lowest_code
     return Trial(
-        result.estimate.inferred_steps,
-        float(np.abs(step_errors_lsb(result, levels)).max()),
+        result.estimate.inferred_steps - unplayable,
+        float(np.abs(step_errors_lsb(result, levels)[unplayable:]).max()),
         bench_s / 60,
         result.figures["band_median_width_lsb"],
         curves.coverage(result, levels - result.code),
@@ -52,10 +54,7 @@ def _trial(result, levels, bench_s, host_s):
 def by_scpi(keywords, levels, seed):
     started_s = time.process_time()
     result = run_staircases_by_scpi(levels, seed, **keywords)
-    # A Trueform cannot play the lowest of 16 bits.
-    unplayable = result.estimate.sine.lowest_code
-    trial = _trial(result, levels, result.run["bench_time_s"], time.process_time() - started_s)
-    return trial._replace(inferred_steps=trial.inferred_steps - unplayable)
+    return _trial(result, levels, result.run["bench_time_s"], time.process_time() - started_s)
 
 
 def by_own_drivers(keywords, levels, seed):
