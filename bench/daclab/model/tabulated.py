@@ -171,6 +171,7 @@ def from_phases(
     angles = _by_number(harmonics, [phases_rad.get(h.number, np.pi / 2) for h in harmonics])
     real_lsb, quadrature_lsb = magnitudes_lsb * np.cos(angles), magnitudes_lsb * np.sin(angles)
     phased = _by_number(harmonics, [h.number in phases_rad for h in harmonics])
+    # Noise seldom reaches 3.5 sigmas, and the path's phase can turn a tenth of the largest.
     least_lsb = np.maximum(3.5 * np.hypot(noise_lsb, rounding_lsb), 0.1 * magnitudes_lsb.max())
     dynamic = phased * np.abs(quadrature_lsb) > least_lsb
     # An unknown path may have turned any harmonic, so what lies off the axis counts as doubt.

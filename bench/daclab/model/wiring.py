@@ -22,6 +22,7 @@ def likely_cause(weights: Floats, opposed: Collection[int], noise: float) -> str
     """
     count, nominal = len(weights), 2.0 ** np.arange(len(weights))
     heard = weights > max(4 * noise, weights.max() / nominal[-1] / 4)
+    # True neighbours differ twofold, so 1.5 lies midway between that and alike.
     if heard.all() and weights.max() < 1.5 * weights.min():
         return (
             "every bit reads alike, so the source scales each pattern to its full range. Turn "

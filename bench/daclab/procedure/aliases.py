@@ -32,6 +32,7 @@ def _clear_folds(setup: Setup) -> int:
     """
     offsets = np.arange(1, _MOST_FOLDS + 1) * 2**setup.k % setup.cycles
     offsets_hz = np.minimum(offsets, setup.cycles - offsets) * setup.line_spacing_hz
+    # The filter passes a line up to about 1.5 bandwidths away.
     return int(np.argmax(np.r_[(offsets > 0) & (offsets_hz < 1.5 * setup.rbw_hz), True]))
 
 

@@ -37,6 +37,7 @@ def declared_gain(config: Config, setup: Setup) -> Floats:
 
 def _loss_db(path: Path, frequencies_hz: Floats) -> Floats:
     table_hz, loss_db = read_loss_table(path)
+    # A tone is rounded to fit the pattern, so it may lie 2 % past a table that was made for it.
     if frequencies_hz[0] < 0.98 * table_hz[0] or frequencies_hz[-1] > 1.02 * table_hz[-1]:
         raise InputError(
             f"path.loss_table: {path} covers {format_hz(table_hz[0])} to "

@@ -106,10 +106,12 @@ class _Tester:
 
     def _is_out_of_order(self, bit: int) -> bool:
         lower, own, upper = (self._size_lsb(_Move(1 << near)) for near in (bit - 1, bit, bit + 1))
+        # A swap makes a lower bit twice the one above, so 1.5 leaves room for a poor DAC.
         return lower > 1.5 * own or own > 1.5 * upper
 
     def _group_is_faulty(self, bits: range) -> bool:
         carry = _Move(1 << bits[-1], (1 << bits[-1]) - (1 << bits[0]))
+        # A fault changes the carry by its whole size or more, and mismatch seldom by 60 %.
         return self._is_off(carry, 0.4 * carry.size, 1.6 * carry.size) and (
             any(self._weighs_wrong(bit, _POOR_LSB) for bit in bits)
             or any(self._is_opposed(bit) for bit in bits[:-1])
@@ -165,6 +167,7 @@ def check_data_path(
             raise Spoiled("the output does not follow the code. Check the cable and the source")
         tester = _Tester(bench.setup, read, whole / (high - low), noise)
         if cause := tester.cause() if tester.finds_a_fault() else None:
+            # A change of 2 dB is far beyond drift, and could itself have looked like a wrong bit.
             if not 0.8 < read(low, high) / whole < 1.25:
                 raise Spoiled("the level changed during the self-test. Check the cable")
             read = read_again or read

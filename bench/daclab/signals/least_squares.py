@@ -65,6 +65,7 @@ def refine_cycles(samples: Floats, cycles: float, count: int, most_steps: int = 
         fit = Fit(len(samples), cycles * numbers)
         phasors, residual = fit.solve(samples)
         slope = fit.solve(fit.slope(numbers * phasors))[1]
+        # The linearised fit holds only within about a third of a bin.
         step = float(np.clip(slope @ residual / (slope @ slope or 1), -0.3, 0.3))
         before, cycles = cycles, max(cycles + step, FEWEST_CYCLES)
         if abs(cycles - before) < 1e-9:
@@ -80,6 +81,7 @@ def sort_out_aliases(
     distinct: list[int] = []
     collided = set()
     for h in range(1, count + 1):
+        # A fit cannot part tones under a bin apart, nor one from its mirror at half the rate.
         same = [other for other in (0, *distinct) if abs(folded[h] - folded[other]) < 0.9]
         if same or size / 2 - folded[h] < 0.45:
             collided |= {h, *same}

@@ -47,6 +47,7 @@ def noise_rms(samples: Floats) -> float:
     kept = sizes[sizes <= np.quantile(sizes, 0.9)] if np.median(sizes) == 0 else None
     if kept is not None and (sizes > 0).mean() > 0.35:
         return float(np.sqrt(np.mean(kept**2) / 2))
+    # Half of a Gaussian lies within 0.6745 sigma, and a difference has two samples' noise.
     return float(np.median(sizes) / (0.6745 * np.sqrt(2)))
 
 
@@ -66,6 +67,7 @@ def find_legs(samples: Floats) -> list[Leg]:
     """Empty unless the record is made of straight ramps."""
     if len(samples) < _FEWEST_SAMPLES:
         return []
+    # Quantiles keep a spike from setting the span.
     low, high = np.quantile(samples[:: len(samples) // 2**20 + 1], [0.001, 0.999])
     middle, span = (low + high) / 2, high - low
     # The start of a deep record is enough to show that it is a fast tone.
@@ -137,6 +139,7 @@ def _rise_samples(rising: Floats, span: float, most_bend: float) -> float | None
     if len(picked) < 3 or not np.corrcoef(picked, np.arange(len(picked)))[0, 1] > 0.8:
         return None
     offsets = np.abs(picked - np.mean(np.quantile(picked, [0.001, 0.999]))) / span
+    # A straight ramp spends twice as long in the middle 80 % of its span as in the middle 40 %.
     wide, narrow = (len(rising) * float((offsets < share).mean()) for share in (0.4, 0.2))
     return wide / 0.8 if _LEAST_BEND * narrow <= wide <= most_bend * narrow + 2 else None
 
@@ -176,4 +179,5 @@ def _unsettled(rising: Floats, span: float) -> int:
     """After a wrap the output goes on falling for a while, and may then ring."""
     head = rising[: max(len(rising) // _WRAP_SPEED, 2)]
     room = max(4 * noise_rms(head), 1e-5 * span)
+    # Half as long again is left for the ringing.
     return int(np.ceil(1.5 * np.argmax(head <= head.min() + room)))

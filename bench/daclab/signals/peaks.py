@@ -205,6 +205,7 @@ class _Search:
                 continue
             if is_folded:
                 apart_hz = np.abs(frequencies_hz[window, None] - np.array(centres_hz)).min(axis=1)
+                # Nearer than this, a point lies on another line's own peak.
                 free = apart_hz > (step_hz / 2 if found.coherent else width_hz * 0.75)
                 if not free[away_hz[window].argmin()]:
                     found.covered.append(h)
@@ -269,6 +270,7 @@ class _Search:
 def _strongest(frequencies_hz: Floats, levels_db: Floats, near_hz: float | None) -> int:
     if near_hz:
         step_hz = np.interp(near_hz, frequencies_hz, np.gradient(frequencies_hz))
+        # A frequency that the user gives is taken to be good to 2 %.
         near = np.abs(frequencies_hz - near_hz) <= max(0.02 * near_hz, 2 * step_hz)
         if not near.any():
             raise InputError(f"no tone: {near_hz:.0f} Hz is outside the trace; check --fundamental")

@@ -124,6 +124,7 @@ def _count_steps(samples: Floats, rise_samples: float, count: int) -> Floats | N
     expected = size * count / rise_samples
     low, high = int(0.55 * expected), min(int(1.25 * expected), len(spectrum))
     peak = low + int(spectrum[low:high].argmax())
+    # The floor slopes, so it is read within a fifth of the line.
     floor = np.median(spectrum[int(0.8 * peak) : int(1.2 * peak)])
     if spectrum[peak] < max(_LINE_OVER_MEDIAN * floor, _LEAST_STRENGTH * span):
         return None

@@ -67,6 +67,7 @@ def check_steady(found: CaptureHarmonics, most_residual: float = MOST_RESIDUAL) 
     residual = np.sqrt(2) * found.residual_rms / found.amplitude
     if residual < most_residual:
         return
+    # Harmonics that outweigh what the fit leaves mean another waveform, and not an unsteady sine.
     if np.sqrt(sum(10 ** (dbc / 10) for dbc in found.levels_dbc.values()) - 1) > 1.5 * residual:
         raise InputError(
             "not-a-sine: the capture holds no sine, but a square, a ramp or pulses; "
@@ -154,6 +155,7 @@ def _transform(samples: Floats, count: int, near_cycles: float | None) -> _Tones
 def _find_peak(magnitudes: Floats, near_cycles: float | None) -> int:
     low, high = 1, len(magnitudes) - 1
     if near_cycles is not None:
+        # A frequency that the user gives is taken to be good to 2 %.
         low = max(low, int(min(0.98 * near_cycles - 1, high)))
         high = int(min(high, 1.02 * near_cycles + 3))
     if low >= high or not 0 < magnitudes[low:high].max() < np.inf:

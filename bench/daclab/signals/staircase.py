@@ -31,6 +31,7 @@ def updates_per_cycle(samples: Floats, found: CaptureHarmonics) -> float | None:
         low, high = np.searchsorted(multiples, multiple + np.array([-0.6, 0.6]) / max(cycles, 2))
         return int(low + sizes[low:high].argmax()) if high > low else 0
 
+    # A hold gives each image a size of 1 on this scale. The limits allow for leakage and ringing.
     first = near(multiples[(sizes > 0.7).argmax()])
     second = near(multiples[first] + 2)
     updates = float(multiples[first] + multiples[second]) / 2
@@ -67,6 +68,7 @@ def other_lines(
     names = []
     for name, multiple in multiples.items():
         place = fold(multiple * found.cycles, size)
+        # A fit cannot part tones under a bin apart, nor one from its mirror at half the rate.
         if np.abs(np.array(taken) - place).min() >= 0.9 and size / 2 - place >= 0.45:
             taken.append(place)
             names.append(name)

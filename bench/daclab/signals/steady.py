@@ -44,6 +44,7 @@ def _loud_part(samples: Floats) -> tuple[int, int]:
     if size < 2 * block:
         return 0, size
     loud = maximum_filter1d(samples, block) - minimum_filter1d(samples, block)
+    # A block holds most of a cycle, so a tone that is playing swings far more than this.
     still = loud < 0.05 * np.ptp(samples)
     still[: block // 2], still[size - block // 2 :] = (
         still[block // 2],

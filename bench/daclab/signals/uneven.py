@@ -32,6 +32,7 @@ def resample(times_s: Floats, values: Floats) -> Resampled:
     values = values - values.mean()
     degree, least = 1, _interpolation_error(places, values, 1)
     for higher in (3, 5):
+        # A higher degree can ring, so it must be about three times as good.
         if (error := _interpolation_error(places, values, higher)) < 0.3 * least:
             degree, least = higher, error
     size = int(np.clip(2 ** np.ceil(np.log2(4 * len(values))), _FEWEST, _MOST))
@@ -63,6 +64,7 @@ def follows_times(samples: Floats, times_s: Floats, found: CaptureHarmonics) -> 
     """Whether nearly even times are truly uneven, and not merely rounded in printing."""
     size = len(samples)
     offsets = (times_s - times_s[0]) * ((size - 1) / (times_s[-1] - times_s[0])) - np.arange(size)
+    # Offsets this small, in samples, cannot move a harmonic.
     if np.abs(offsets).max() < 1e-4:
         return False
     fit = Fit(size, found.cycles * np.array(list(found.levels_dbc)))

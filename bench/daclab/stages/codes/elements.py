@@ -27,6 +27,13 @@ _BOW_ORDER = 9
 LOCAL_CELLS, _REGIONS = 256, 64
 # A prior this wide no longer binds, and a wider one would cost precision in the solver.
 _FREE_LSB = 100.0
+# Where the search for each group's size starts, in LSB. The readings set the size, so these need
+# only its order: a bow is the largest error, then carries and defects, and then fine mismatch.
+_BOW_LSB, _CARRY_LSB, _BENT_LSB, _MISMATCH_LSB, _IRREGULAR_LSB = 3.0, 0.3, 0.1, 0.05, 0.03
+# A group that shrank to nothing could not grow again. These floors are under any bench's noise.
+_LEAST_CARRY_LSB, _LEAST_BENT_LSB, _LEAST_IRREGULAR_LSB = 0.003, 0.001, 0.0005
+# Reluctances. The fewer DACs have such an error, the more evidence its group needs to stay.
+_UNCOMMON, _RARE, _DEFECT = 0.5, 1.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -94,18 +101,20 @@ def fixed_families(bits: int, sigmas_lsb: Floats) -> Iterator[Family]:
     yield Family("bit", weights, _one_group(weights), 1.0, 0, np.inf)
     envelopes = [chebyshev.chebval(x, np.eye(3)[order]) for order in (1, 2)]
     bent = sparse.hstack([_bit_shapes(orders, bits, e) for e in envelopes], format="csc")
-    yield Family("bent bit", bent, np.tile(np.arange(bits), 2), 0.1, 0.001, 0.5)
+    by_bit = np.tile(np.arange(bits), 2)
+    yield Family("bent bit", bent, by_bit, _BENT_LSB, _LEAST_BENT_LSB, _UNCOMMON)
 
     edges = np.linspace(-1, 1, 2**bits)
     for order in range(2, _BOW_ORDER + 1):
         shape = np.diff(chebyshev.chebval(edges, np.eye(order + 1)[order]))
         # A bow too small for its harmonic to show must stay in the band, and not shrink away.
         least_lsb = max(0.01, 2 * sigmas_lsb[order]) if order < len(sigmas_lsb) else 0.01
-        yield Family("bow", _columns(steps, 0 * steps, shape, bits), np.array([0]), 3.0, least_lsb)
+        bow = _columns(steps, 0 * steps, shape, bits)
+        yield Family("bow", bow, _one_group(bow), _BOW_LSB, least_lsb)
 
     carries = np.flatnonzero(orders >= bits - TOP_BITS)
-    lowest = orders[carries].min()
-    yield Family("carry", _singles(carries, bits), orders[carries] - lowest, 0.3, 0.003)
+    by_order = orders[carries] - orders[carries].min()
+    yield Family("carry", _singles(carries, bits), by_order, _CARRY_LSB, _LEAST_CARRY_LSB)
 
     # A second thermometer stage repeats its own errors inside every upper segment.
     for period in range(3, bits - 1):
@@ -119,16 +128,17 @@ def fixed_families(bits: int, sigmas_lsb: Floats) -> Iterator[Family]:
             np.ones((1, repeated.shape[1]))
         )
         shapes = sparse.csc_array(repeated + closing)
-        yield Family("field", shapes, _one_group(shapes), 0.05, 0.0, 1.0)
+        yield Family("field", shapes, _one_group(shapes), _MISMATCH_LSB, 0.0, _RARE)
 
     # In a resistor string the lower bits share out their segment's own error.
     for level in range(3, min(bits - 1, 9) + 1):
         cells = _cells(steps >> (bits - level), bits)
-        yield Family("slope", cells, _one_group(cells), 0.05, 0.003 / 2 ** (level / 4))
+        least_lsb = _LEAST_CARRY_LSB / 2 ** (level / 4)
+        yield Family("slope", cells, _one_group(cells), _MISMATCH_LSB, least_lsb)
 
     present, cell_of = np.unique(region_of(steps, bits, LOCAL_CELLS), return_inverse=True)
     regions = present * _REGIONS // LOCAL_CELLS
-    yield Family("local", _cells(cell_of, bits), regions, 0.3, 0.0, 2.0)
+    yield Family("local", _cells(cell_of, bits), regions, _CARRY_LSB, 0.0, _DEFECT)
 
 
 def string_families(bits: int) -> Iterator[Family]:
@@ -146,7 +156,7 @@ def string_families(bits: int) -> Iterator[Family]:
         # Short strings that keep their direction are among the fields of `fixed_families`.
         for columns in (reversing, taps) if width > _FIELD_BITS else (reversing,):
             shapes = _columns(steps, columns, 1.0, bits)
-            yield Family("string", shapes, _one_group(shapes), 0.05, 0.0, 1.0)
+            yield Family("string", shapes, _one_group(shapes), _MISMATCH_LSB, 0.0, _RARE)
 
 
 def toggled_families(
@@ -157,13 +167,15 @@ def toggled_families(
     short = highs - lows <= 64
     steps = np.unique(np.concatenate([[0], *map(np.arange, lows[short], highs[short])])).astype(int)
     singles = _singles(steps, bits)
-    yield Family("step", singles, _one_group(singles), 0.03, 0.0005)
+    yield Family("step", singles, _one_group(singles), _IRREGULAR_LSB, _LEAST_IRREGULAR_LSB)
     if scanned:
         # The scan has had every odd step toggled, so one inside a reference span is not.
         steps = np.unique(np.r_[0, lows[highs - lows == 1]])
-    yield Family("local step", _singles(steps, bits), region_of(steps, bits), 0.3, 0.0, 2.0)
+    yield Family(
+        "local step", _singles(steps, bits), region_of(steps, bits), _CARRY_LSB, 0.0, _DEFECT
+    )
 
     codes = np.unique(np.concatenate([[1], from_codes, to_codes]))
     codes = codes[(codes > 0) & (codes < 2**bits - 1)]
     levels = sparse.csc_array(_singles(codes - 1, bits) - _singles(codes, bits))
-    yield Family("code", levels, _one_group(levels), 0.03, 0.0005)
+    yield Family("code", levels, _one_group(levels), _IRREGULAR_LSB, _LEAST_IRREGULAR_LSB)

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from daclab.model.arrays import NEPER_PER_DB, Z95, Floats
+from daclab.model.arrays import NEPER_PER_DB, Z95, Floats, worst_sigmas
 from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Capabilities, Estimate, Notice, contradiction
 from daclab.model.readings import Load, Setup, of_kind, stations
@@ -173,9 +173,10 @@ def _untoggled_variances(fit: Fit, toggled: np.ndarray) -> tuple[Floats, Floats]
     stretches = region_of(steps, bits, len(fit.model.coefficients_lsb))
     walk = np.bincount(stretches, fit.variance_of("step")[0] * ~toggled)[stretches] / 6
     beyond = fit.variance_above_harmonics * np.mean(~toggled)
+    # Each code has its own error, and about half as much variance from the two end codes'.
     inl_variance = np.r_[0, (walk + beyond + 1.5 * code_variance + step_variance)[1:], 0]
     # A DNL limit holds for the worst of all these steps, which lies several sigma out.
-    worst = max(2 * np.log(max((~toggled).sum(), 1)) / Z95**2, 1)
+    worst = max((worst_sigmas(int((~toggled).sum())) / Z95) ** 2, 1)
     return inl_variance, np.r_[0, worst * (step_variance + 2 * code_variance)]
 
 
@@ -273,13 +274,13 @@ def every_code(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
         # A step and the sine lie far apart on the level scale, and each may have its largest error.
         scale_share = 2 * NEPER_PER_DB * setup.errors.largest("scale_db")
         margin_lsb[1:] += scale_share * np.abs(1 + np.diff(inl_lsb))
-    worst_sigmas = max(np.sqrt(2 * np.log(max(inferred, 1))) - Z95, 0)
+    beyond_sigmas = max(worst_sigmas(inferred) - Z95, 0)
     curve = Curve(
         inl_lsb,
         lambda inl: (inl - half_lsb, inl + half_lsb),
         margin_lsb,
         inferred,
-        worst_code_lsb=float(worst_sigmas * max(scanned_lsb, np.sqrt(fit.variance_of("code")[0]))),
+        worst_code_lsb=float(beyond_sigmas * max(scanned_lsb, np.sqrt(fit.variance_of("code")[0]))),
         smallest_defect_lsb_codes=scan.smallest_defect_lsb_codes if scan else None,
         is_step_read=np.r_[False, toggled],
     )

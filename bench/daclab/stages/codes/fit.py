@@ -180,6 +180,7 @@ class Fit:
             wanted = np.where(free, wanted, variances)
             change = np.abs(np.log((wanted + 1e-12) / (variances + 1e-12))) * np.sqrt(freedom)
             variances = wanted
+            # `change` is in sigmas of each variance. Groups shrink slowly in the first few passes.
             if iteration > 6 and change.max() < 0.05:
                 break
         self._factorise(variances)

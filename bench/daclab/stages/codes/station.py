@@ -132,6 +132,7 @@ class StepStation:
     def anchor(self, read: Callable[[], Noise] | None = None) -> None:
         bench, size, self._since_anchor = self.bench, 2**self.bench.setup.k, 0
         if read or self.bench.effort.automatic_loads:
+            # This place is clear of the rails and of the major carry.
             low, codes = int(0.3 * self._count), max(int(SMALL_SHARE * self._count), 8)
             pattern = pattern_of(
                 bench, "anchor", pulse_cycle(size, size // 2, low, low + codes), "anchor"

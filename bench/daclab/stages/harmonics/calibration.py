@@ -178,6 +178,7 @@ class Calibration:
         log_numbers = np.log(np.maximum(np.arange(len(declared)), 1))
         sigma = np.sqrt(np.interp(log_numbers, np.log(read), variance) + variance[0])
         misfit = np.sum((excess - np.average(excess, weights=1 / variance)) ** 2 / variance)
+        # Chance gives a larger misfit once in a hundred runs.
         if misfit < chdtri(len(read) - 1, 0.01):
             # The comb agrees with the description, which has no scatter of its own.
             return declared, sigma / 2

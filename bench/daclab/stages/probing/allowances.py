@@ -43,6 +43,7 @@ def unchecked_lsb(fit: StationFit, loads: list[Load]) -> Floats:
     elif setup.attenuates and not setup.notch:
         # The attenuator is known, but may have been able to go no higher.
         mixer_dbm = fit.calibration.level_dbm - setup.attenuation_db
+        # One tone's H3 lies 9.5 dB under the two-tone product that defines the intercept.
         products_dbc = [
             mixer_dbm - _SECOND_INTERCEPT_DBM,
             2 * (mixer_dbm - _THIRD_INTERCEPT_DBM) - 9.5,

@@ -109,6 +109,7 @@ def jam_lsb(fit: StationFit) -> Floats:
 
 
 def clear_quadrature(fit: StationFit) -> Floats:
+    # Twice what a rough curve leaks into a quadrature reading.
     least_lsb = max(NEGLIGIBLE_LSB, 0.01 * np.hypot(fit.in_phase, fit.quadrature).max())
     return fit.quadrature * (
         np.abs(fit.quadrature) > np.maximum(5 * fit.quadrature_sigma, least_lsb)

@@ -59,6 +59,7 @@ def _imaginary_part(forward: Reading, backward: Reading, probe_lsb: float) -> tu
     """
     imag = (forward.level**2 - backward.level**2) / (4 * probe_lsb)
     spread = sum((each.level**2 + each.noise / 2) * each.variance for each in (forward, backward))
+    # The two loads differ in gain by about half a percent, which no repeat averages.
     return imag, spread / (4 * probe_lsb**2) + (0.005 * imag) ** 2
 
 

@@ -148,6 +148,7 @@ def _unexplained(problem: _Problem, refined: Refined, highest: int) -> float:
     """A pattern that did not play leaves residuals as large as its probes."""
     seen = problem.seen
     beyond_noise = refined.residual**2 - 9 * np.where(seen.used, seen.variance, 0)
+    # An older analyzer's scale may add 0.4 dB.
     beyond_noise -= (0.05 * seen.value) ** 2
     probed = seen.used & (problem.probe_squares > 0) & (seen.numbers[:, None] <= highest)
     shares = [

@@ -58,6 +58,7 @@ def _dynamic_warning(found: SignedHarmonics) -> list[Notice]:
     in_phase = static.dynamic_lsb * (np.abs(static.dynamic_lsb) > 5 * static.dynamic_sigmas_lsb)
     sizes_lsb, removed = np.hypot(clear_quadrature(main), in_phase[:count]), len(found.fits) > 1
     least_lsb = max(NEGLIGIBLE_LSB, removed * amplitude * from_db(_REMOVED_DBC))
+    # A change of 3 % between stations may be the analyzer, and not the DAC.
     least_lsb = max(least_lsb, removed * 0.03 * np.abs(main.in_phase).max())
     if not (names := _named([sizes_lsb > least_lsb])):
         return []

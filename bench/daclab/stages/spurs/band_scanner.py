@@ -29,6 +29,7 @@ _NARROWED = 0.7
 
 
 def _gaussian_loss_db(step_hz: float, rbw_hz: float) -> float:
+    # A line lies at worst half a step from a point, and half a bandwidth loses 3.01 dB.
     return 3.01 * (step_hz / rbw_hz) ** 2
 
 

@@ -120,6 +120,7 @@ class Stimulus:
         bench = self.bench
         if bench.analyzer.limits.min_hz or not bench.effort.automatic_readings:
             return
+        # Each lies just above a usual limit, so that a clock error cannot take it under.
         for lowest_hz in (self.lowest_hz, *(1.001 * hz for hz in _USUAL_LOWEST_HZ)):
             self.lowest_hz = min(lowest_hz, bench.setup.fundamental_hz)
             if not is_refused(lambda: bench.read_at("search", [0], np.array([self.lowest_hz]))):

@@ -142,6 +142,7 @@ def _pair_band_lsb(main: Candidate, check: Candidate, slope_lsb_hz: float) -> fl
     weights = np.array([second_hz, first_hz]) / abs(second_hz - first_hz)
     variances = np.array([_low_variance(main), _low_variance(check)])
     dynamic_lsb = slope_lsb_hz * np.array([first_hz, second_hz])
+    # A large dynamic part is read only to about 1 %.
     low = np.sum(weights**2 * (variances + (0.01 * dynamic_lsb) ** 2))
     # The slope is only the least that the survey could be sure of.
     low += (2 * DYNAMIC_LEFT * dynamic_lsb.min()) ** 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daclab.model.arrays import Z95, Floats, Ints
+from daclab.model.arrays import Z95, Floats, Ints, worst_sigmas
 from daclab.model.curve import Curve
 from daclab.model.estimate import Notice
 from daclab.stages.codes.weights import Architecture, Structure, UnseenTest, unary_bits_in
@@ -198,7 +198,7 @@ def _every_code(
     variances.steps[is_step_read] = variances.steps[is_step_read].clip(max=2 * read.noise_lsb**2)
     inferred = int(np.ptp(codes) - is_step_read.sum())
     # A limit holds for the worst of all these codes and steps, which lies several sigma out.
-    worst = max(np.sqrt(2 * np.log(max(inferred, 1))), Z95)
+    worst = max(worst_sigmas(inferred), Z95)
     return Curve(
         deviations_lsb,
         lambda inl: (inl - half_lsb, inl + half_lsb),

@@ -156,6 +156,7 @@ class LevelFit:
             self.own_variance = max(scatter - self._noise, _LEAST_LSB**2)
             change = np.abs(np.log((wanted + _NOTHING) / (variances + _NOTHING))) * np.sqrt(freedom)
             variances = wanted
+            # `change` is in sigmas of each variance. Groups shrink slowly in the first few passes.
             if iteration > 6 and change.max() < 0.1:
                 break
         self._factorise(variances)

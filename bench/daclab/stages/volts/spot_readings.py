@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from daclab.model.arrays import Ints
+from daclab.model.arrays import GOLDEN, Ints
 from daclab.model.readings import Setup
 from daclab.procedure.bench import Bench
 from daclab.procedure.instruments import Instruments
@@ -14,14 +14,13 @@ from daclab.stages.volts.sweeps import Cost, cost_of, sweep_on
 from daclab_drivers.base import Step
 
 _INNER_CODES, _RECHECKS = 15, 6
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def _codes(setup: Setup) -> Ints:
     """Both ends, and inner codes whose uneven places favour no pattern of bits."""
     top = 2**setup.bits - 1
     index = np.arange(_INNER_CODES)
-    shares = (index + 0.2 + 0.6 * (index * _GOLDEN % 1)) / _INNER_CODES
+    shares = (index + 0.2 + 0.6 * (index * GOLDEN % 1)) / _INNER_CODES
     least, most = max(setup.margin, setup.lowest_code + 1), top - max(setup.margin, 1)
     inner = np.rint(least + shares * (most - least))
     return np.unique([setup.lowest_code, *inner, top]).astype(np.int64)

@@ -122,6 +122,7 @@ class Climber:
 
         self._recent.append(reading := retaken(self._bench, once, most + 3))
         is_fine = reading.about.is_fine
+        # Cells near their ideal height show that no rail is near, so the references may come back.
         is_tall = (reading.heights_lsb > 0.85 * reading.about.heights_lsb)[is_fine].all()
         has_room = bool(is_tall) and reading.glitch_share < _MOST_GLITCH_SHARE / 16
         self._widenings = [self._widenings[1], max(widenings - has_room, 0)]
@@ -137,6 +138,7 @@ class Climber:
         sigma_lsb = float(np.sqrt(np.mean(sigmas_lsb[about.is_fine] ** 2)))
         if usual_lsb < max(2 * heights_lsb[0], _LEAST_HEIGHT_LSB):
             raise Spoiled("was not heard")
+        # Four times the survey's noise, and 2 % of the height for the analyzer's own scatter.
         if sigma_lsb * math.sqrt(levels.periods) > 4 * option.sigma_lsb + 0.02 * usual_lsb:
             raise Unsteady("read differently from one period to the next")
         glitch_share = 0.0
@@ -158,6 +160,7 @@ class Climber:
             is_fine = about.is_fine
             moved = (reading.heights_lsb - last.heights_lsb)[is_fine]
             due = (about.heights_lsb - last.about.heights_lsb)[is_fine]
+            # A stale pattern moves by under a third of what was due, and by no more than noise.
             if moved @ moved < min(0.1 * due @ due, len(due) * (9 * reading.sigma_lsb**2 + 0.01)):
                 raise Spoiled("read just as the one before it did")
         windows = reading.fine_windows()

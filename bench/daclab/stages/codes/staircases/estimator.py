@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from daclab.model.arrays import Z95, Floats
+from daclab.model.arrays import Z95, Floats, worst_sigmas
 from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Capabilities, Estimate, Notice
 from daclab.model.readings import Load, Setup, of_kind
@@ -109,7 +109,7 @@ def every_step(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     inl_variances, dnl_variances = _shared_variances(shaped, own, architecture)
 
     # A limit is judged by the worst code, whose noise lies several sigma out.
-    worst = np.sqrt(2 * np.log(len(codes))) + 0.5
+    worst = worst_sigmas(len(codes)) + 0.5
     # Errors that are bounds, and so add.
     bounds_lsb = np.pad(joined.disagreements_lsb, (setup.lowest_code, 0)) + slow_lsb / 2
     half_lsb = np.sqrt(Z95**2 * inl_variances + worst**2 * own) + bounds_lsb

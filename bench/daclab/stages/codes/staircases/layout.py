@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from daclab.model.arrays import Ints
+from daclab.model.arrays import GOLDEN, Ints
 from daclab.model.readings import Setup
 
 KIND = "staircases"
@@ -28,8 +28,6 @@ INPUT = "input_v"
 _GRAIN = 16
 # Slots with no carrier open each pattern. They show the noise, and where the pattern begins.
 _BLANK_SLOTS = 3
-# Successive multiples of this fall far apart, and never repeat.
-_GOLDEN = 0.618034
 # A reference that proves too near moves this many times further away.
 _WIDENING = 4
 _LEAST_STRIDE = 3
@@ -194,13 +192,13 @@ class Layout:
         windows = []
         gap = self.gap * _WIDENING**widenings
         for place, first_code in enumerate(first_codes):
-            further = int((turn + place) * _GOLDEN % 1 * (self.gap + 1))
+            further = int((turn + place) * GOLDEN % 1 * (self.gap + 1))
             windows.append(_placed(setup, first_code, self.cells, 1, gap + further))
         is_whole = len(first_codes) > 1 and np.ptp(np.diff(first_codes)) == 0
         if (stride := self._stride) and is_whole:
             middle = (first_codes[0] + first_codes[-1] + self.cells) // 2
             first_code = setup.lowest_code + stride * (middle // stride - self.coarse_cells // 2)
-            strides = 2 + int(turn * _GOLDEN % 1 * 3) + gap // stride
+            strides = 2 + int(turn * GOLDEN % 1 * 3) + gap // stride
             windows.insert(0, _placed(setup, first_code, self.coarse_cells, stride, strides))
         return Staircases(windows, self.cycle_samples, self.slot_cycles)
 

@@ -71,5 +71,6 @@ def slow_error(
     test = UnseenTest(len(scores), rms_lsb, rms_score, float(scores.max()))
     if rms_score < _SURE_RMS_SCORE and test.worst_score < _SURE_WORST_SCORE:
         return test, 0.0
+    # Misses within 1.5 sigmas are mostly noise, and would inflate the bound.
     sure_lsb = np.abs(misses_lsb) * (scores > 1.5)
     return test, float(max(_OF_RMS * np.sqrt(np.mean(sure_lsb**2)), _OF_WORST * sure_lsb.max()))

@@ -29,6 +29,8 @@ _USUAL_PASS_S, _SLOW_BENCH = 185.0, 1.4
 _MOST_SIGMA_LSB = 0.1
 # The share of the time that the first pass plans for. The rest is for retakes and close steps.
 _FIRST_PASS = 0.85
+# The same for a pass that no round will follow, and for each round. The rest is for retakes.
+_ONLY_PASS, _LATER_ROUND = 0.98, 0.9
 # Each round of close steps halves the noise.
 _ROUNDS = 3
 # An instrument that is unfit for staircases shows it within so many patterns.
@@ -72,7 +74,7 @@ def _climb(
             climber.take(first_codes, periods)
 
     if not (limits.dnl_lsb or limits.monotonic):
-        each_pattern(layout.groups(bench.setup), sigma_lsb, deadline.share(0.98))
+        each_pattern(layout.groups(bench.setup), sigma_lsb, deadline.share(_ONLY_PASS))
         return
     each_pattern(layout.groups(bench.setup), sigma_lsb, deadline.share(_FIRST_PASS))
     for _ in range(_ROUNDS):
@@ -85,9 +87,10 @@ def _climb(
         ]
         groups, sigma_lsb = list(filter(None, groups)), sigma_lsb / 2
         least_s = len(groups) * receiver.pattern_time_s(layout, LEAST_PERIODS)
-        if not groups or not deadline.share(0.9).allows(least_s * bench.clock.slowness):
+        this_round = deadline.share(_LATER_ROUND)
+        if not groups or not this_round.allows(least_s * bench.clock.slowness):
             return
-        each_pattern(groups, sigma_lsb, deadline.share(0.9))
+        each_pattern(groups, sigma_lsb, this_round)
 
 
 def measure_staircases(

@@ -86,6 +86,7 @@ class Folder:
         starts = self._period * np.arange(max(int(times[-1] / self._period + 0.002), 1))
         ceiling = np.inf
         if self._under < 1:
+            # Just under that share, the quantile is the top of the fine cells.
             ceiling = _CEILING * float(np.quantile(trace.volts, 0.98 * self._under))
         periods = np.interp(starts[:, None] + self._grid, times, np.minimum(trace.volts, ceiling))
         fits = fft.irfft(fft.rfft(periods) * self._ideal, self._size)
@@ -154,6 +155,7 @@ def combined(periods: Floats) -> Levels:
     if not usual.any():
         raise Spoiled("was not heard")
     periods = np.where(is_read, periods, usual)
+    # A period that was lost stays small, so that it is left out below.
     periods /= np.maximum(periods @ usual / (usual @ usual), 0.1)[:, None]
     # The root keeps a coarse window's large cells from deciding alone.
     roots = np.sqrt(periods)

@@ -147,6 +147,7 @@ class ZeroSpan(Receiver):
 
     def survey(self, bench: GuardedBench, layouts: list[Layout]) -> Iterator[Option]:
         """Each carrier is heard with a square wave, and with none, in its widest filter."""
+        # This place is clear of the rails and of the major carry.
         low = int(0.3 * 2**self.setup.bits)
         height = max(int(_ADVANCE_SHARE * 2**self.setup.bits), _LEAST_ADVANCE)
         widest = {each.cycle_samples: each for each in sorted(layouts, key=lambda x: x.rbw_hz)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daclab.model.arrays import Z95, Floats, from_db
+from daclab.model.arrays import Z95, Floats, from_db, worst_sigmas
 from daclab.model.curve import Curve, end_point_inl
 from daclab.model.estimate import Notice
 from daclab.model.readings import Load, Setup, of_kind
@@ -58,7 +58,7 @@ def every_step(setup: Setup, loads: list[Load], signed: SignedHarmonics) -> Ever
     x = codes / codes[-1]
     smooth = np.interp(codes, shaped.knots, np.maximum(np.diag(shaped.covariance), 0))
     # A limit is judged by the worst code, whose noise lies several sigma out.
-    worst = np.sqrt(2 * np.log(len(codes))) + 0.5
+    worst = worst_sigmas(len(codes)) + 0.5
     shared = smooth + shaped.between_variance + (1 - x) ** 2 * own[0] + x**2 * own[-1]
     half_lsb = np.sqrt(Z95**2 * shared + worst**2 * own)
     half_lsb[[0, -1]] = 0
