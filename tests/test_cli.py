@@ -40,6 +40,7 @@ def scratch_folder(tmp_path, monkeypatch):
         yield
 
 
+@pytest.mark.slow
 def test_the_demo_stores_a_whole_run(tmp_path, capsys):
     assert daclab_("demo", "--out", "run") == 0
     assert "SFDR" in capsys.readouterr().out
@@ -143,6 +144,7 @@ def test_sim_serves_a_run_from_another_process(tmp_path, measure):
 @pytest.mark.parametrize(
     "path", sorted(example_path("").glob("*.yaml")), ids=lambda path: path.name
 )
+@pytest.mark.slow
 def test_the_example_configurations_run(path):
     if path.stem == "iio-board":
         pytest.importorskip("iio", exc_type=(ImportError, OSError, AttributeError))

@@ -144,6 +144,7 @@ def test_lot_screening(script):
 
 
 @pytest.mark.parametrize(("package", "model"), [("pymeasure", "FSW"), ("qcodes", "N9030B")])
+@pytest.mark.slow
 def test_a_neighbours_instrument_as_the_analyzer(script, package, model):
     inl_lsb = float(re.search(r"scale: (\S+)", script(f"{package}_analyzer.py"))[1])
     assert inl_lsb == pytest.approx(2, abs=0.1)

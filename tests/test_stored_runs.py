@@ -147,6 +147,7 @@ def test_a_stored_run_opens_whole(folder):
 
 
 @pytest.mark.parametrize("folder", [f for f in FINISHED if f.parent.parent == STORED], ids=name)
+@pytest.mark.slow
 def test_analyze_rewrites_a_stored_run_and_leaves_its_record(folder, copy):
     out, old = copy(folder), read_json(folder / "result.json")
     remove_outputs(out)

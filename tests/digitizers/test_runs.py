@@ -72,6 +72,7 @@ def test_every_step_is_measured_through_dropped_samples_and_hum(tmp_path):
     assert (tmp_path / "readings.jsonl").stat().st_size < 150_000
 
 
+@pytest.mark.slow
 def test_codes_on_a_rail_are_not_taken_for_a_lost_signal():
     bench = small_bench(curves.railed(9, np.random.default_rng(3), 70))
     assert_every_step(bench.run("per-code", dut={"static_to_hz": 50e3}, **QUICK), bench, 0.05)

@@ -49,7 +49,8 @@ def test_every_driver(make_rig, source, analyzer, link, measure):
         ("rohde-schwarz", FPL | attenuator(5, 45) | {"mixer_limit_dbm": -13}),
     ],
 )
-@pytest.mark.parametrize("harmonics", [5, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("harmonics", [5, None])
+@pytest.mark.slow
 def test_a_run_with_no_time_limit_on_a_unit_with_every_known_trait(
     make_rig, analyzer, variant, harmonics
 ):

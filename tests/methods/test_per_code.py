@@ -31,12 +31,12 @@ def check_every_code(result, inl):
     ("shape", "bits", "seed"),
     [
         (curves.segmented, 9, 0),
-        (curves.segmented, 13, 1),
-        (curves.twice_segmented, 12, 2),
+        slow(curves.segmented, 13, 1),
+        slow(curves.twice_segmented, 12, 2),
         (curves.r2r, 10, 0),
-        (curves.r2r, 14, 2),
+        slow(curves.r2r, 14, 2),
         (curves.arbitrary, 8, 3),
-        (curves.arbitrary, 4, 3),
+        slow(curves.arbitrary, 4, 3),
         slow(curves.segmented, 14, 1),
         slow(curves.r2r, 12, 0),
         slow(curves.r2r, 16, 2),
@@ -139,7 +139,8 @@ def test_a_source_that_stretches_patterns_is_caught():
         bench.run("per-code")
 
 
-@pytest.mark.parametrize(("bits", "harmonics"), [(6, 15), slow(8, None)])
+@pytest.mark.parametrize(("bits", "harmonics"), [(6, 15), (8, None)])
+@pytest.mark.slow
 def test_the_meter_confirms_the_spectral_curve(tmp_path, bits, harmonics):
     levels = curves.r2r(bits, np.random.default_rng(0))
     drifting = {"meter_drift_lsb": 40}

@@ -60,13 +60,15 @@ def test_seeded_curves_reach_the_harmonic_limit(shape, bits):
 
 
 @pytest.mark.parametrize("name", curves.MEASURED)
+@pytest.mark.slow
 def test_public_curves_reach_the_harmonic_limit(reference_data, name):
     check_reference(curves.measured(reference_data, name), 1)
 
 
 @pytest.mark.parametrize(
-    ("bits", "harmonics"), [(4, 15), (5, 2), (6, 3), (12, 60), (17, 5), slow(18, 5)]
+    ("bits", "harmonics"), [(4, 15), (5, 2), (6, 3), (12, 60), (17, 5), (18, 5)]
 )
+@pytest.mark.slow
 def test_extreme_widths_and_counts(bits, harmonics):
     levels = curves.bowed(bits, -0.7, 0.3)
     result = ModelBench(levels).run(measure={"harmonics": harmonics})

@@ -123,6 +123,7 @@ def test_an_unknown_oscilloscopes_curve_stays_in_the_band():
     assert outcome.coverage > 0.99 and "fail" not in outcome.verdicts.values()
 
 
+@pytest.mark.slow
 def test_the_scale_is_measured_and_a_stated_figure_is_never_lowered():
     def scale(effects, **sections):
         result = RandomBench(6, effects, **FAST).run("signed", **sections)

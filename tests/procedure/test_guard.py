@@ -22,6 +22,7 @@ CAMPAIGN = [
 
 
 @pytest.mark.parametrize(("method", "bench", "kind", "seed"), CAMPAIGN)
+@pytest.mark.slow
 def test_the_campaign(method, bench, kind, seed):
     operations = faults.healthy_operations(method, bench)
     fault = Fault.drawn(kind, operations, np.random.default_rng([seed, 5]))

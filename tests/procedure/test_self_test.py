@@ -55,6 +55,7 @@ def check(bench, method="signed", meter=None):
 
 
 @pytest.mark.parametrize("cause", WIRINGS)
+@pytest.mark.slow
 def test_a_run_names_the_cause(cause):
     bench = wired(OrdinaryBench(curves.segmented(BITS, np.random.default_rng(0))), WIRINGS[cause])
     with pytest.raises(InstrumentError, match=cause):

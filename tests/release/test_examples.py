@@ -167,6 +167,7 @@ def test_a_smooth_curve(release, name, keys):
 
 
 @each("audio", "digitizer")
+@pytest.mark.slow
 def test_a_sound_card(release, name, keys):
     run(release, name, keys)
     # At 16 bits, the card's own H2 and H3 of -110 dBc each move the curve by up to 0.2 LSB.
@@ -233,6 +234,7 @@ def test_response_finds_the_filter(release, name, keys):
 
 
 @each("spectrum")
+@pytest.mark.slow
 def test_spectrum_finds_the_stray_spur(release, name, keys):
     (result,) = run(release, name, keys)
     (stray,) = [s for s in result["spectrum"]["spurs"] if abs(s["frequency_hz"] - 31.7e6) < 1e4]

@@ -124,6 +124,7 @@ def test_a_lost_preview_is_mentioned(sweep_of):
     assert "readable preview.json: 1." in page_of(sweep)
 
 
+@pytest.mark.slow
 def test_500_points_make_a_small_page(sweep_of):
     values = [{"dut.name": f"U{n // 10}", "temperature_c": n % 10} for n in range(500)]
     page = page_of(sweep_of(values, np.random.default_rng(0).normal(1.5, 0.3, 500).tolist()), True)

@@ -35,6 +35,7 @@ def need_library(source):
 
 
 @pytest.mark.parametrize("method", ["magnitude", "signed"])
+@pytest.mark.slow
 def test_the_ni_card(reference_data, method):
     levels = curves.measured(reference_data, "NI card, channel 0")
     check_levels(run_scpi(levels, method), levels, 0.6)
@@ -43,6 +44,7 @@ def test_the_ni_card(reference_data, method):
 @SIZES
 @pytest.mark.parametrize("analyzer", DRIVERS["analyzer"])
 @pytest.mark.parametrize("source", DRIVERS["source"])
+@pytest.mark.slow
 def test_every_pair_recovers_the_same_dac(source, analyzer, harmonics):
     need_library(source)
     result = run_scpi(
@@ -58,6 +60,7 @@ def test_every_pair_recovers_the_same_dac(source, analyzer, harmonics):
 @SIZES
 @pytest.mark.parametrize("coding", ["offset-binary", "twos-complement"])
 @pytest.mark.parametrize("source", ["keysight-trueform", "iio"])
+@pytest.mark.slow
 def test_codings(source, coding, harmonics):
     need_library(source)
     measure = {"band_lsb": 1, "harmonics": harmonics}
@@ -67,6 +70,7 @@ def test_codings(source, coding, harmonics):
 
 @pytest.mark.parametrize("method", ["magnitude", "signed"])
 @pytest.mark.parametrize("cycles", [1, 801])
+@pytest.mark.slow
 def test_harmonics_are_tracked_when_the_clocks_differ(method, cycles):
     pattern, simulate = {"k": 15, "cycles": cycles}, {"clock_offset_ppm": -60}
     check_levels(run_scpi(LEVELS, method, pattern=pattern, simulate=simulate), LEVELS, 0.6)
@@ -81,9 +85,8 @@ def test_the_hard_bench():
 @pytest.mark.parametrize(
     "dac", [{"slew_s": 8e-6}, {"settling_s": 2e-6}, {"glitch_lsb_s": 2e-5}], ids=str
 )
-@pytest.mark.parametrize(
-    "measure", [{"band_lsb": 1, "harmonics": 7}, pytest.param({}, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("measure", [{"band_lsb": 1, "harmonics": 7}, {}])
+@pytest.mark.slow
 def test_dynamic_behaviour_is_flagged(dac, measure):
     fast = run_scpi(LEVELS, dac=dac, pattern={"k": 15, "cycles": 41}, measure=measure)
     (warning,) = [w for w in fast.warnings if w.code == "dynamic-distortion"]
@@ -114,6 +117,7 @@ def test_a_described_filter_is_taken_out():
     check_levels(run_scpi(LEVELS, "magnitude", dut={"filter": FILTER}), LEVELS, 0.6)
 
 
+@pytest.mark.slow
 def test_a_measured_response_serves_as_a_loss_table(tmp_path):
     path = {"lowpass_hz": 60e3}
     run_scpi(LEVELS, "response", out=tmp_path, simulate=path, measure={"points": 60})
@@ -121,6 +125,7 @@ def test_a_measured_response_serves_as_a_loss_table(tmp_path):
     check_levels(run_scpi(LEVELS, "magnitude", simulate=path, path=table), LEVELS, 0.6)
 
 
+@pytest.mark.slow
 def test_an_interpolating_dac_behind_a_filter():
     levels = curves.segmented(14, np.random.default_rng(2))
     result = run_scpi(levels, dut={"interpolation": 4, "filter": FILTER})
