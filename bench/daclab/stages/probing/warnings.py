@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from daclab.model.arrays import from_db, to_db
 from daclab.model.estimate import Harmonic, Notice, contradiction, name_harmonics
 from daclab.model.tabulated import below_noise_warning
+from daclab.stages.harmonics.calibration import MAIN
 from daclab.stages.harmonics.levels import UNCHECKED_ANALYZER, UNSTEADY
 from daclab.stages.harmonics.wrap import gap_warning
 from daclab.stages.probing.estimator import (
@@ -111,6 +112,17 @@ def _converter_warning(found: SignedHarmonics) -> list[Notice]:
     return [Notice("distortion-assumed", message)]
 
 
+def _lost_share(fit: StationFit) -> float:
+    """The most of a probe that the DAC itself can lose, as it does while it slews.
+
+    A small tone passes in proportion to the output's slope, which harmonic h changes by h times
+    its share of the sine.
+    """
+    sizes_lsb = np.hypot(fit.in_phase, fit.quadrature)[: MAIN - 1]
+    numbers = np.arange(2, len(sizes_lsb) + 2)
+    return float(numbers @ sizes_lsb / fit.calibration.setup.sine.amplitude)
+
+
 def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list[Notice]:
     fits, setup = found.fits, found.calibration.setup
     warnings = below_noise_warning([h.number for h in harmonics if h.below_noise])
@@ -119,7 +131,7 @@ def warnings_of(found: SignedHarmonics, harmonics: tuple[Harmonic, ...]) -> list
     most_unexplained = _MOST_UNEXPLAINED * max(2 ** (4 - setup.bits / 2), 1)
     if found.unchecked_lsb[2:3].sum() > _COARSE_LSB:
         most_unexplained = np.inf
-    if any(fit.silent or fit.unexplained > most_unexplained for fit in fits):
+    if any(fit.silent or fit.unexplained > most_unexplained + _lost_share(fit) for fit in fits):
         return [*warnings, contradiction("The readings contradict their own probes")]
     warnings += _static_warning(found) + gap_warning(found.gap_samples) + _converter_warning(found)
     warnings += [_NOISY_METER] if found.meter_was_noisy else []
