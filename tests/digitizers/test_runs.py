@@ -163,3 +163,10 @@ def test_the_sound_card_example_finds_the_simulated_bow():
 
 def test_the_digitizer_example_fits_its_time():
     assert daclab.plan(example_path("digitizer.yaml")).bench_time_s < 180
+
+
+def test_a_run_goes_no_lower_than_it_has_time_for():
+    # At 30 Hz the filter is 1 Hz wide, and one station would take the whole three minutes.
+    result = daclab.run(example_path("digitizer.yaml"))
+    assert result.run["bench_time_s"] < 180 and not result.warnings
+    assert 40 < result.details["confirmed_at_hz"] < 100

@@ -242,3 +242,4 @@ def test_the_how_to_goes_as_it_says(tmp_path, monkeypatch):
         check, run = map(command, re.findall(r"^daclab (\w+ \w+\.yaml.*)", page, re.M))
     assert (check.status, run.status) == (0, 0) and re.search("Verdict +pass", run.out)
     assert Path("ladder/report.html").is_file()
+    assert "limited by the digitizer's own nonlinearity" in run.out

@@ -30,6 +30,10 @@ _STATED_DISTORTION = (
     "the digitizer's own H2 and H3",
     "Give it ranges to step through, or use one with a lower distortion_dbc.",
 )
+_CONVERTER = (
+    "the digitizer's own nonlinearity",
+    "Connect a meter, or state distortion_dbc from the digitizer's data sheet.",
+)
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,8 @@ def _survey_of(setup: Setup, loads: list[Load], found: SignedHarmonics) -> Surve
         and not found.fits[0].stepped.any()
     ):
         worst, remedy = _STATED_DISTORTION
+    elif setup.digitized and worst == list(_REMEDIES)[-1] and found.unchecked_lsb.any():
+        worst, remedy = _CONVERTER
     return Survey(
         [candidate(station) for station in surveyed(setup, loads)],
         [

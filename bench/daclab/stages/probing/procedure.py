@@ -1,6 +1,7 @@
 """Measuring signed harmonics: choose the stations, then open, probe and close each."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from daclab.stages.survey.estimator import Candidate
 
 # With more probes at once, their small biases add up at the end codes and outgrow the band.
 MAX_PROBED = 255
+# The share of the time left that the lowest station may need. Two others have yet to fit.
+_LOWEST_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,12 @@ def _open_alone(bench: GuardedBench, prober: Prober, listen_to: int) -> None:
             insert_notch(bench)
             take_comb_behind_notch(bench, prober.path_numbers())
         prober.take_sine(listen_to)
+
+
+def _is_affordable(bench: GuardedBench, deadline: Deadline, setup: Setup) -> bool:
+    with bench.tuned(setup):
+        needed_s = bench.time_s(station_work(setup.harmonics, 1, bench.effort))
+    return deadline.share(_LOWEST_SHARE).allows(needed_s)
 
 
 def _fit_effort(bench: GuardedBench, setups: list[Setup], deadline: Deadline) -> None:
@@ -96,7 +105,9 @@ def probe_harmonics(bench: GuardedBench, deadline: Deadline, listen_to: int = MA
     if can_measure_shape(bench.instruments):
         measure_shape(bench)
     if bench.effort.retunes and not bench.setup.notch:
-        setups, candidates = choose_stations(bench, deadline)
+        setups, candidates = choose_stations(
+            bench, deadline, partial(_is_affordable, bench, deadline)
+        )
         _fit_effort(bench, setups, deadline)
     else:
         setups, candidates = [bench.setup], []

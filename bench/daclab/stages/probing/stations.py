@@ -16,7 +16,7 @@ from daclab.stages.probing.estimator import (
 from daclab.stages.shape.estimator import meter_shape
 from daclab.stages.survey.choice import usable
 from daclab.stages.survey.estimator import Candidate
-from daclab.stages.survey.procedure import survey
+from daclab.stages.survey.procedure import Affordable, survey
 
 # More readings do not pay once noise makes a band this wide, in LSB or against the sine.
 _GOOD_LSB, _GOOD_SHARE = 0.1, 6e-6
@@ -47,7 +47,9 @@ def tuned_to(
     return replace(setup, rbw_hz=quickest_rbw_hz(bench.analyzer, setup, free_hz))
 
 
-def choose_stations(bench: GuardedBench, deadline: Deadline) -> tuple[list[Setup], list[Candidate]]:
+def choose_stations(
+    bench: GuardedBench, deadline: Deadline, is_affordable: Affordable
+) -> tuple[list[Setup], list[Candidate]]:
     """The main one; one for any harmonics that it cannot reach; and those for the low ones."""
     highest = bench.setup.harmonics
     # The survey's forecast is for a run of full length, and a run that can stop early is better.
@@ -56,6 +58,7 @@ def choose_stations(bench: GuardedBench, deadline: Deadline) -> tuple[list[Setup
         bench,
         wanted_lsb or good_band_lsb(bench.setup),
         deadline.share(_SURVEY_SHARE),
+        is_affordable,
         has_meter=meter_shape(bench.setup, bench.loads) is not None,
     )
 

@@ -1,5 +1,7 @@
 """Try one frequency after another, reading the path, the floor, H2 and H3 at each."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from daclab.model.arrays import Z95
@@ -41,6 +43,9 @@ _CHECK_RATIOS = (2.1, 4.7)
 _CLIMB_RATIO = 5.0
 # Fewer than this cannot show a law, so they are tried however late it is.
 _FEWEST = 3
+
+#: Whether there is time to measure at this setup. A low tone needs a narrow and slow filter.
+Affordable = Callable[[Setup], bool]
 
 
 def _path_numbers(setup: Setup) -> set[int]:
@@ -101,19 +106,20 @@ class _Survey:
             self.found = sorted([*self.found, place], key=lambda each: each.frequency_hz)
         return place is not None
 
-    def _add_at(self, frequency_hz: float) -> bool:
+    def _add_at(self, frequency_hz: float, is_affordable: Affordable = bool) -> bool:
         setup = self._bench.setup
         harmonics = min(setup.harmonics, max(harmonics_that_fit(self._bench, frequency_hz), 3))
         frequency_hz = max(frequency_hz, setup.line_spacing_hz, self._bench.analyzer.limits.min_hz)
         # A frequency is rounded down, which may take it out of the analyzer's range.
         tries_hz = frequency_hz, frequency_hz + 2 * setup.line_spacing_hz
         found = (setup_at(self._bench, hz, harmonics, PURPOSE) for hz in tries_hz)
-        nearest = next(filter(None, found), None)
-        is_apart = nearest and all(
+        if (nearest := next(filter(None, found), None)) is None:
+            return False
+        is_apart = all(
             abs(np.log(nearest.fundamental_hz / place.frequency_hz)) > _APART
             for place in self.found
         )
-        return bool(is_apart) and self._add(nearest)
+        return is_apart and is_affordable(nearest) and self._add(nearest)
 
     def for_a_line(self, top_hz: float) -> Choice:
         """Try frequencies up to `top_hz`, until two of them promise a good band."""
@@ -138,16 +144,16 @@ class _Survey:
                 break
         return choice()
 
-    def for_any_law(self) -> Choice:
+    def for_any_law(self, is_affordable: Affordable) -> Choice:
         """Go down as far as the bench allows, and up as far as that lowers the noise."""
         while self.found[0].frequency_hz > RATIO * USUAL_HZ:
             if not self._add_at(max(self.found[0].frequency_hz / _STRIDE, USUAL_HZ)):
                 break
-        self._descend()
+        self._descend(is_affordable)
         if self._pinned is None:
             self._climb()
             # The higher frequencies may have shown that the harmonics change.
-            self._descend()
+            self._descend(is_affordable)
         ascending, top_hz = self._usable, self.found[-1].frequency_hz
         # Where the band leaves too few frequencies, higher ones still have room for H2 and H3.
         for ratio in _CHECK_RATIOS:
@@ -157,13 +163,13 @@ class _Survey:
         above = [place for place in self.found if place.frequency_hz > top_hz]
         return down_to_the_lowest(ascending, self._pinned, above)
 
-    def _descend(self) -> None:
+    def _descend(self, is_affordable: Affordable) -> None:
         first_hz = min(self._bench.setup.fundamental_hz, USUAL_HZ)
         # Rounding takes each step a little further.
         least_hz = first_hz / RATIO ** (_STEPS_DOWN + 0.5)
         while not self._is_late and lowest_worth_reading(self._usable) is self.found[0]:
             lower_hz = self.found[0].frequency_hz / RATIO
-            if lower_hz < least_hz or not self._add_at(lower_hz):
+            if lower_hz < least_hz or not self._add_at(lower_hz, is_affordable):
                 return
 
     def _climb(self) -> None:
@@ -178,7 +184,11 @@ class _Survey:
 
 
 def survey(
-    bench: GuardedBench, good_lsb: float, deadline: Deadline, has_meter: bool = False
+    bench: GuardedBench,
+    good_lsb: float,
+    deadline: Deadline,
+    is_affordable: Affordable,
+    has_meter: bool,
 ) -> tuple[list[Candidate], Choice]:
     """Open the bench, try frequencies, and choose among them. A band of `good_lsb` is enough."""
     highest = min(bench.setup.harmonics, MAIN)
@@ -190,5 +200,5 @@ def survey(
         top_hz = np.inf if has_meter else first.static_to_hz or 0
         choice = tried.for_a_line(top_hz) if first.fundamental_hz <= top_hz else None
         if choice is None or (choice.low is None and not has_meter):
-            choice = tried.for_any_law()
+            choice = tried.for_any_law(is_affordable)
         return tried.found, choice
