@@ -116,6 +116,7 @@ class Joined:
     def _solve(self, scale: Scale) -> None:
         heights, cells = self._heights, len(self._heights.lsb)
         ideal_lsb, extra = heights.codes - heights.references, len(self._cells) - cells
+        references = self._codes[cells:][heights.windows]
         self._variances = heights.variances
 
         fitted_lsb, slopes = ideal_lsb.astype(float), np.ones(cells)
@@ -130,11 +131,11 @@ class Joined:
                 1 / self._variances[self._cells],
             )
             found = _Solution(self._by_code, self._by_window, rows, misses_lsb, weights, scale)
-            before_lsb, fitted_lsb = (
-                fitted_lsb,
-                ideal_lsb + found.deviation_lsb[self._codes[:cells]],
-            )
-            fitted_lsb -= found.offsets_lsb[heights.windows]
+            # From the levels alone. With the offsets in them, the heights would hold the noise of
+            # the references' rows, and a gain could grow without limit by fitting that noise.
+            levels_lsb = found.deviation_lsb
+            before_lsb = fitted_lsb
+            fitted_lsb = ideal_lsb + levels_lsb[self._codes[:cells]] - levels_lsb[references]
             # The overall gain is free, and the harmonics will set it.
             moves_lsb = fitted_lsb - before_lsb * (fitted_lsb @ before_lsb) / (
                 before_lsb @ before_lsb
