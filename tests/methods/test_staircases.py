@@ -76,9 +76,9 @@ def test_each_code_is_read_against_two_references(bits, layout, lowest_code):
         assert (counts[lowest_code:] == 2).all()
 
 
-def made_up(levels, scale, gains, noise_lsb=0.01):
+def made_up(levels, scale, gains, noise_lsb=0.01, setup=SETUP):
     """What an instrument with this scale reads, with one gain for each pattern."""
-    abouts = patterns(Layout(8, 3, 24, 6, 5, 9))
+    abouts = patterns(Layout(8, 3, 24, 6, 5, 9), setup)
     windows = [(n, window) for n, about in enumerate(abouts) for window in about.windows]
     rows = [
         (code, window.reference_code, number, load, window.stride)
@@ -125,6 +125,24 @@ def test_a_digitizers_bend_is_not_taken_for_a_drift_in_gain(seed):
     heights = Heights(codes, references, loads, loads, 0 * loads, loads >= 0, lsb, variances)
     errors_lsb = end_point_inl(Joined(setup, heights).deviation_lsb) - (levels - np.arange(4096))
     assert np.abs(np.diff(errors_lsb)).max() < 0.3 and np.abs(errors_lsb).max() < 10
+
+
+def test_a_long_join_does_not_fit_its_own_noise_with_a_gain():
+    levels = rough(14, sigma_lsb=0.5)
+    heights = made_up(levels, lambda lsb: 1, lambda load: 1, setup=replace(SETUP, bits=14))
+    steps_lsb = 1 + np.diff(Joined(replace(SETUP, bits=14), heights).deviation_lsb)
+    # The overall gain is free, but its prior has a sigma of 2 %.
+    assert steps_lsb.mean() == pytest.approx(1, abs=0.04)
+    assert np.std(steps_lsb / steps_lsb.mean() - np.diff(levels)) < 0.011
+
+
+@slow
+def test_glitches_that_have_levelled_off_at_the_lowest_tone_are_in_the_band():
+    # This bench's coupling keeps the tone above 37 kHz, where six bits switch at every sample.
+    levels = curves.arbitrary(14, np.random.default_rng(421307))
+    result = run_staircases_by_scpi(levels, 421307, glitchy=True)
+    assert result.details["confirmed_at_hz"] > 30e3
+    assert curves.coverage(result, levels - result.code) > 0.9
 
 
 def test_what_the_two_readings_of_a_code_disagree_by_is_in_its_variance():

@@ -64,8 +64,14 @@ class _Uncertainty:
     reasons: list[str]
 
 
+def _glitches_left_lsb(signed: SignedHarmonics, areas: Areas) -> Floats:
+    """From H2 to H7: what has levelled off at the stations, and so stays in the static part."""
+    added_lsb = np.array([areas.in_sine_lsb(f.calibration.setup, LOW)[2:] for f in signed.fits])
+    return np.abs(np.sum(signed.static.weights[:, : LOW - 1] * added_lsb, axis=0))
+
+
 def sigmas_with_glitches(signed: SignedHarmonics, areas: Areas) -> Floats:
-    """Above the low harmonics, the probes do not tell a sine's glitches from its steps.
+    """The probes do not tell a sine's glitches from its steps.
 
     A sine crosses each carry twice, so a glitch of area G adds up to 4 f G to every harmonic.
     """
@@ -75,6 +81,8 @@ def sigmas_with_glitches(signed: SignedHarmonics, areas: Areas) -> Floats:
     for fit in sorted(signed.fits, key=lambda fit: fit.frequency_hz):
         frequencies_hz[LOW + 1 : fit.calibration.setup.harmonics + 1] = fit.frequency_hz
     errors_lsb = 4 * frequencies_hz * np.sqrt(carries @ errors_lsb_s**2 / 2)
+    if areas.same_sign_lsb_s.any():
+        errors_lsb[2 : LOW + 1] = _glitches_left_lsb(signed, areas)
     return np.hypot(signed.sigmas_lsb, errors_lsb)
 
 

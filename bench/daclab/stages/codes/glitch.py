@@ -14,7 +14,7 @@ import numpy as np
 
 from daclab.model.arrays import NEPER_PER_DB, Z95, Floats, from_db
 from daclab.model.estimate import Carrier
-from daclab.model.pattern import Frame
+from daclab.model.pattern import Frame, harmonics_of
 from daclab.model.readings import BLANK, Load, Setup, of_kind, stations
 from daclab.stages.codes.lines import Squared, squared, step_and_glitch
 from daclab.stages.harmonics.calibration import Reading
@@ -79,6 +79,18 @@ class Areas(NamedTuple):
     @property
     def total_lsb_s(self) -> Floats:
         return self.reversing_lsb_s + self.same_sign_lsb_s
+
+    def in_sine_lsb(self, setup: Setup, count: int) -> Floats:
+        """What the areas of one sign add in phase to this station's sine, by harmonic number.
+
+        That is in proportion to frequency only until a bit switches at every sample.
+        """
+        cycle = setup.sine.cycle()
+        # In playing order, each sample follows the one that lies `cycles` places before it.
+        switched = cycle ^ np.roll(cycle, setup.cycles)
+        orders = np.log2(np.maximum(switched, 1)).astype(int)
+        errors_lsb = (switched > 0) * self.same_sign_lsb_s[orders] * setup.sample_rate_hz
+        return harmonics_of(errors_lsb, count).real
 
 
 def order_of(*codes: int) -> int:

@@ -78,7 +78,9 @@ def measure_steps(
     with bench.tuned(probed.main):
         receiver = _receiver(bench.instruments, bench.setup) if bench.setup.staircases else None
         if receiver:
-            measure_glitches(bench)
+            if measure_glitches(bench).areas.same_sign_lsb_s.any():
+                # These are in the harmonics too, whose band needs the area of every carry.
+                measure_glitches(bench, every_order=True)
             check_slowly(bench, probed.candidates)
             if measure_staircases(bench, receiver, probed.harmonics, deadline, target_sigma_lsb):
                 return
