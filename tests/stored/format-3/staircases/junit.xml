@@ -11,7 +11,7 @@
       <property name="level_dbm" value="-10.652319255099862" />
     </properties>
     <testcase classname="dac" name="dnl_lsb">
-      <system-out>pass: limit 3; measured 1.14867 (1.02293 to 1.2744)</system-out>
+      <system-out>pass: limit 3; measured 1.14865 (1.02291 to 1.2744)</system-out>
     </testcase>
   </testsuite>
 </testsuites>
