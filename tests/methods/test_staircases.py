@@ -21,6 +21,7 @@ from trials.staircase_bench import (
     staircase_bench,
     step_errors_lsb,
 )
+from trials.trial import Conditions, run_trial
 
 SETUP = Setup("per-code", 10, 20e6, 14, 1, 15, 0.0, 10.0, [1.0])
 QUICK = {"measure": {"band_lsb": 0.3}}
@@ -134,6 +135,17 @@ def test_a_long_join_does_not_fit_its_own_noise_with_a_gain():
     # The overall gain is free, but its prior has a sigma of 2 %.
     assert steps_lsb.mean() == pytest.approx(1, abs=0.04)
     assert np.std(steps_lsb / steps_lsb.mean() - np.diff(levels)) < 0.011
+
+
+@slow
+@pytest.mark.parametrize(("bench", "seed"), [("lab", 140190), ("entry", 140282)])
+def test_a_part_that_is_stated_static_keeps_the_narrow_band_of_its_harmonics(bench, seed):
+    """On `lab` this join has a bow of 54 LSB. On `entry` the steps leave the survey little time."""
+    levels = curves.segmented(14, np.random.default_rng(seed))
+    given = Conditions("per-code", bench, 100e6, sections={"dut": {"static_to_hz": 1e9}})
+    trial = run_trial("scpi", levels, seed, given)
+    assert "model-misfit" not in trial.warnings
+    assert trial.band_lsb < {"lab": 0.6, "entry": 4}[bench] and trial.coverage > 0.9
 
 
 @slow

@@ -43,6 +43,9 @@ _CHECK_RATIOS = (2.1, 4.7)
 _CLIMB_RATIO = 5.0
 # Fewer than this cannot show a law, so they are tried however late it is.
 _FEWEST = 3
+# A late survey still climbs while the band would be this many times too wide. A floor can fall by
+# 20 dB in one step, which is worth more than any other use of the time.
+_LATE_RATIO = 20
 
 #: Whether there is time to measure at this setup. A low tone needs a narrow and slow filter.
 Affordable = Callable[[Setup], bool]
@@ -133,7 +136,8 @@ class _Survey:
                 self._add_at(min(self._pinned.frequency_hz * ratio, top_hz))
             return choice()
         for setup in higher_setups(self._bench):
-            if choice().band_lsb < self._good_lsb or setup.fundamental_hz > top_hz or self._is_late:
+            enough_lsb = self._good_lsb * (_LATE_RATIO if self._is_late else 1)
+            if choice().band_lsb < enough_lsb or setup.fundamental_hz > top_hz:
                 break
             self._add(setup)
         for _ in range(_VOUCHED_STEPS_DOWN):

@@ -24,7 +24,9 @@ _HIGHEST = 31
 # The smooth error's sigma against the sine's amplitude. H2 and H3 are -40 dBc at an analyzer's
 # carrier, and -60 dBc at a digitizer's far lower one. From H4 it falls as the cube of the order.
 _ANALYZER_SHARE, _DIGITIZER_SHARE, _FOURTH_SHARE = 1e-2, 1e-3, 1e-4
-# What is left of it where `dut.static_to_hz` reaches the carrier. A meter is believed even so.
+# What is left of it where `dut.static_to_hz` reaches a digitizer's carrier. A meter is believed
+# even so. On an analyzer it all stays, because a slight error in the fitted scale adds up over the
+# patterns to a bow of tens of LSB, however static the DAC is.
 _VOUCHED = 0.05
 _WALKS_LSB = np.geomspace(0.03, 300, 17)
 # The log likelihood that a walk must gain to be believed: that of three sigmas.
@@ -46,7 +48,7 @@ def smooth_errors_lsb(
     orders = np.arange(2, _HIGHEST + 1)
     low = _DIGITIZER_SHARE if setup.digitized else _ANALYZER_SHARE
     errors_lsb = setup.sine.amplitude * np.where(orders < 4, low, _FOURTH_SHARE * (4 / orders) ** 3)
-    if (setup.static_to_hz or 0) >= carrier_hz and not signed.meter:
+    if setup.digitized and (setup.static_to_hz or 0) >= carrier_hz and not signed.meter:
         errors_lsb *= _VOUCHED
     # A DC-coupled digitizer's own curve is in the staircases just as it is in the harmonics. The
     # fit takes the two as independent, so this one is inflated and the harmonics' bound stands.
