@@ -157,6 +157,17 @@ def test_glitches_that_have_levelled_off_at_the_lowest_tone_are_in_the_band():
     assert curves.coverage(result, levels - result.code) > 0.9
 
 
+def test_steps_that_truly_fall_do_not_drive_the_references_away():
+    levels = rough()
+    levels[400:404] += [3, 1, -1, -3]
+    bench = staircase_bench(levels, 1)
+    spans, play = [], bench.source.play
+    bench.source.play = lambda codes, rate_hz: (spans.append(np.ptp(codes)), play(codes, rate_hz))
+    assert_every_step(bench.run("per-code", **QUICK), levels)
+    # The last patterns are the staircases, whose coarse windows span under a third of the range.
+    assert max(spans[-15:]) < 350
+
+
 def test_what_the_two_readings_of_a_code_disagree_by_is_in_its_variance():
     levels = rough()
     joined = Joined(SETUP, made_up(levels, lambda lsb: 1, lambda load: 1, noise_lsb=0.05))

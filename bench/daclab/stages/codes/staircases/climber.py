@@ -32,6 +32,9 @@ from daclab.stages.codes.staircases.traces import (
 _LEAST_HEIGHT_LSB = 1.5
 # One that is lower still reads at least 3 LSB off. An older analyzer misreads this share of a step.
 _FOLDED_LSB, _SCALE_SHARE = 2.5, 0.3
+# Cells within this share of their ideal heights lie on the right side of their reference. If their
+# steps fall, they truly do, and a reference further away would only add noise.
+_UNFOLDED_SHARE = 0.25
 # A glitch is taken out well while it makes no more than this share of a cell's power.
 _MOST_GLITCH_SHARE = 0.2
 # A change of gain under this needs no second look.
@@ -167,7 +170,10 @@ class Climber:
         lowest_lsb = reading.heights_lsb[1:].min()
         is_low = lowest_lsb < max(_LEAST_HEIGHT_LSB, 2 * reading.heights_lsb[0])
         is_low = is_low or reading.glitch_share > _MOST_GLITCH_SHARE
-        if (is_low or any(_runs_backwards(*each) for each in windows)) and not is_last_resort:
+        misses_lsb = np.abs(reading.heights_lsb - about.heights_lsb)
+        may_be_folded = (misses_lsb > _UNFOLDED_SHARE * about.heights_lsb)[about.is_fine].any()
+        is_folded = may_be_folded and any(_runs_backwards(*each) for each in windows)
+        if (is_low or is_folded) and not is_last_resort:
             raise _TooNear("came too near its reference")
         rounding_lsb = (
             rounding_share(self._bench.setup) * about.heights_lsb[about.is_fine].max() / 3
